@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // scope is what the parts of a service need to know of the whole file.

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // Config is a whole config file. After loading, every default is filled in.

@@ -7,7 +7,7 @@ import (
 
 	promconfig "github.com/prometheus/common/config"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // Effector says how a tier is resized. Exactly one kind is set.

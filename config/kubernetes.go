@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // Kubernetes says how to reach the cluster. The zero value finds it as kubectl does, or uses the pod's own.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/apemd/apemd/internal/preset"
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/preset"
 )
 
 func presetSignals(at strictyaml.Place, name string, target preset.Target, fits func(preset.Preset) bool) (preset.Signals, error) {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/model"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/selector"
 )
 
 // Signal says where a measurement comes from: a series selector, from which apemd builds the query,

@@ -9,7 +9,7 @@ import (
 
 	promconfig "github.com/prometheus/common/config"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // Prometheus is a server that speaks Prometheus's query API, such as Thanos, Mimir or VictoriaMetrics.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/model"
 )
 

@@ -13,7 +13,7 @@ import (
 	promconfig "github.com/prometheus/common/config"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/textfile"
+	"github.com/apemd/apemd/internal/files/textfile"
 )
 
 // webhook POSTs each change. Its errors hold neither the URL's path nor the reply, where secrets may be.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/apemd/apemd/internal/modelfile"
+	"github.com/apemd/apemd/internal/files/modelfile"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/model/internal/simulate"
 )

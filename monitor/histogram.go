@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/series"
 )
 
 // bucket holds the requests that took from lower to upper.

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/promapi"
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/promapi"
+	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/prom/series"
 )
 
 // recipe is one service's queries, and how their answers make a window.

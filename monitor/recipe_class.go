@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/series"
 	"github.com/apemd/apemd/model"
 )
 

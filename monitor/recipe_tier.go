@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/prom/series"
 )
 
 type tierRecipe struct {

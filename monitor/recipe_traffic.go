@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/prom/series"
 	"github.com/apemd/apemd/model"
 )
 

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/promapi"
-	"github.com/apemd/apemd/internal/scrape"
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/promapi"
+	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/monitor/internal/scrape"
 )
 
 // ErrNoData is a window in which every query worked but none found any request metric.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
 func ownCPU(b *testing.B) float64 {

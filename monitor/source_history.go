@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/apemd/apemd/internal/promapi"
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/promapi"
+	"github.com/apemd/apemd/internal/prom/series"
 )
 
 // ErrNoHistory is what History returns for the built-in scraper, which keeps none.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/apemd/apemd/internal/series"
+	"github.com/apemd/apemd/internal/prom/series"
 )
 
 // Inspection is a window, and what lies behind it.

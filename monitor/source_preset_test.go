@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
 func TestPresetsInPrometheus(t *testing.T) {

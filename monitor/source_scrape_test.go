@@ -18,7 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
 // serve closes each connection after its reply, as an idle one would keep a fake clock from moving.

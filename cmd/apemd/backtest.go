@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/backtest"
-	"github.com/apemd/apemd/internal/control"
-	"github.com/apemd/apemd/internal/textfile"
+	"github.com/apemd/apemd/internal/files/textfile"
+	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/internal/tools/backtest"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -68,7 +68,7 @@ func (f *backtestFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	options := backtest.Options{Service: service, Interval: cfg.Interval, Charts: f.html != ""}
-	report, err := backtest.Run(control.NewController(service, cfg.Interval), windows, options)
+	report, err := backtest.Run(step.NewController(service, cfg.Interval), windows, options)
 	switch {
 	case errors.Is(err, backtest.ErrNoData) && len(args) == 0:
 		return failed(fmt.Errorf("%w; try another range, or see what the queries find with 'apemd check --live'", err))

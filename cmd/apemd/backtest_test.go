@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/apemd/apemd/internal/backtest"
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
+	"github.com/apemd/apemd/internal/tools/backtest"
 )
 
 // The range holds more windows than Prometheus gives in one answer, and an outage.

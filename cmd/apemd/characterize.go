@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/workload"
+	"github.com/apemd/apemd/internal/tools/workload"
 )
 
 func init() { commands = append(commands, characterizeCommand) }

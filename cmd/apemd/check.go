@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/diagnose"
-	"github.com/apemd/apemd/internal/server"
+	"github.com/apemd/apemd/internal/tools/diagnose"
+	"github.com/apemd/apemd/internal/web/server"
 	"github.com/apemd/apemd/model"
 )
 

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/modelfile"
+	"github.com/apemd/apemd/internal/files/modelfile"
 )
 
 var errNoConfig = errors.New("--config is needed; 'apemd init' prints a starting one")

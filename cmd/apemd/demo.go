@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/apemd/apemd/internal/demo"
+	"github.com/apemd/apemd/internal/tools/demo"
 )
 
 func init() { commands = append(commands, demoCommand, demoProcessCommand) }

@@ -8,7 +8,7 @@ import (
 	prommodel "github.com/prometheus/common/model"
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
 )
 
 // durationFlag reads a time as the config does: seconds, or a duration such as 90s or 7d.

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/windowfile"
+	"github.com/apemd/apemd/internal/files/windowfile"
 	"github.com/apemd/apemd/monitor"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/analyze"
-	"github.com/apemd/apemd/internal/modelfile"
-	"github.com/apemd/apemd/internal/textfile"
+	"github.com/apemd/apemd/internal/files/modelfile"
+	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/discover"
-	"github.com/apemd/apemd/internal/selector"
-	"github.com/apemd/apemd/internal/strictyaml"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/tools/discover"
 )
 
 func init() { commands = append(commands, initCommand) }

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/table"
-	"github.com/apemd/apemd/internal/windowfile"
+	"github.com/apemd/apemd/internal/files/table"
+	"github.com/apemd/apemd/internal/files/windowfile"
 	"github.com/apemd/apemd/monitor"
 )
 

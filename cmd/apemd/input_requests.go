@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/requestlog"
-	"github.com/apemd/apemd/internal/table"
+	"github.com/apemd/apemd/internal/files/requestlog"
+	"github.com/apemd/apemd/internal/files/table"
 )
 
 // requestInput is a command's request log.

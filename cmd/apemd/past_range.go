@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/strictyaml"
-	"github.com/apemd/apemd/internal/table"
-	"github.com/apemd/apemd/internal/textfile"
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/files/table"
+	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/monitor"
 )
 

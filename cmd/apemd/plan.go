@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/solution"
+	"github.com/apemd/apemd/internal/tools/solution"
 	"github.com/apemd/apemd/plan"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/control"
+	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -42,9 +42,9 @@ simulator can drive it in closed loop.`,
 			if asJSON {
 				lines := json.NewEncoder(cmd.OutOrStdout())
 				lines.SetEscapeHTML(false)
-				write = func(d control.Decision) error { return lines.Encode(d) }
+				write = func(d step.Decision) error { return lines.Encode(d) }
 			}
-			controller := control.NewController(service, cfg.Interval)
+			controller := step.NewController(service, cfg.Interval)
 			for w, err := range input.windows(cmd, args[0], service) {
 				if err != nil {
 					return err
@@ -63,7 +63,7 @@ simulator can drive it in closed loop.`,
 }
 
 // decisionTable prints rows of fixed width, since each must be out before the next is known.
-func decisionTable(out io.Writer, service config.Service) func(control.Decision) error {
+func decisionTable(out io.Writer, service config.Service) func(step.Decision) error {
 	row := func(when, status, mpard string, tiers []string, reason string) error {
 		var line strings.Builder
 		fmt.Fprintf(&line, "%-20s  %-11s  %6s", when, status, mpard)
@@ -74,7 +74,7 @@ func decisionTable(out io.Writer, service config.Service) func(control.Decision)
 		return err
 	}
 	tiers, headed := make([]string, len(service.Tiers)), false
-	return func(d control.Decision) error {
+	return func(d step.Decision) error {
 		if !headed {
 			for k, t := range service.Tiers {
 				tiers[k] = t.Name

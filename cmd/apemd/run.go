@@ -18,7 +18,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/daemon"
+	"github.com/apemd/apemd/internal/run/daemon"
 )
 
 func init() { commands = append(commands, runCommand) }

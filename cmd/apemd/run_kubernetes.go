@@ -15,8 +15,8 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/execute"
-	"github.com/apemd/apemd/internal/daemon"
 	"github.com/apemd/apemd/internal/kube"
+	"github.com/apemd/apemd/internal/run/daemon"
 )
 
 // clusterFlags place an instance among others. They are flags, not config, so that all instances can

@@ -7,7 +7,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
 // The scripts run init, check --live and export against a real Prometheus, whose URL is in $PROMETHEUS.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/apemd/apemd/internal/solution"
+	"github.com/apemd/apemd/internal/tools/solution"
 	"github.com/apemd/apemd/model"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/apemd/apemd/internal/control"
+	"github.com/apemd/apemd/internal/step"
 )
 
 // The names in the example config.
@@ -32,7 +32,7 @@ func follow(ctx context.Context, daemon string, out io.Writer) error {
 	fmt.Fprintf(out, "%-8s%10s%5s%12s%10s%12s%10s  status\n", "time", "queries/s", "busy", "predicted", "observed", "predicted", "observed")
 	// Repeating the window before is the guess that a model must beat.
 	errorsOf, repeatErrorsOf := map[string][]float64{}, map[string][]float64{}
-	var last control.Decision
+	var last step.Decision
 	for last.Tiers[tier].Utilization.Or(0) < fullAt && sleep(ctx, time.Second) == nil {
 		d, err := latestDecision(ctx, daemon)
 		if err != nil && ctx.Err() == nil {
@@ -82,15 +82,15 @@ func percentile(p float64, percentages []float64) string {
 	return fmt.Sprintf("%.1f%%", stat.Quantile(p, stat.Empirical, percentages, nil))
 }
 
-func latestDecision(ctx context.Context, daemon string) (control.Decision, error) {
+func latestDecision(ctx context.Context, daemon string) (step.Decision, error) {
 	var body bytes.Buffer
 	ok, err := get(ctx, http.DefaultClient, daemon+"/api/v1/recommendations", &body)
 	if err != nil {
-		return control.Decision{}, err
+		return step.Decision{}, err
 	}
-	var answer struct{ Services []control.Decision }
+	var answer struct{ Services []step.Decision }
 	if !ok || json.Unmarshal(body.Bytes(), &answer) != nil || len(answer.Services) != 1 {
-		return control.Decision{}, fmt.Errorf("expected one service's decision from apemd, got %.200q", body.String())
+		return step.Decision{}, fmt.Errorf("expected one service's decision from apemd, got %.200q", body.String())
 	}
 	return answer.Services[0], nil
 }

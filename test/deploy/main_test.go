@@ -12,7 +12,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/wait"
 
-	"github.com/apemd/apemd/internal/promtest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
 const (

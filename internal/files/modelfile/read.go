@@ -1,0 +1,247 @@
+// Package modelfile reads and writes model files.
+package modelfile
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/model"
+)
+
+type file struct {
+	Method  model.Method `yaml:"method"`
+	Classes []class      `yaml:"classes"`
+	Tiers   []tier       `yaml:"tiers"`
+}
+
+type class struct {
+	Name               string  `yaml:"name"`
+	Rate               float64 `yaml:"rate"`
+	Users              int     `yaml:"users"`
+	Think              float64 `yaml:"think" unit:"seconds"`
+	SessionRate        float64 `yaml:"session_rate"`
+	RequestsPerSession float64 `yaml:"requests_per_session"`
+	Session            session `yaml:"session"`
+	Delay              float64 `yaml:"delay" unit:"seconds"`
+	Calibration        stats   `yaml:"calibration"`
+	SLO                stats   `yaml:"slo" unit:"seconds"`
+}
+
+type stats struct {
+	Mean float64 `yaml:"mean"`
+	P50  float64 `yaml:"p50"`
+	P90  float64 `yaml:"p90"`
+	P95  float64 `yaml:"p95"`
+	P99  float64 `yaml:"p99"`
+}
+
+type tier struct {
+	Name        string             `yaml:"name"`
+	Cores       float64            `yaml:"cores"`
+	Replicas    int                `yaml:"replicas"`
+	Balancer    model.Balancer     `yaml:"balancer"`
+	Delay       bool               `yaml:"delay"`
+	Demand      map[string]float64 `yaml:"demand" unit:"seconds"`
+	Speedup     map[int]float64    `yaml:"speedup"`
+	DFS         dfs                `yaml:"dfs"`
+	Discipline  string             `yaml:"discipline"`
+	SCV         float64            `yaml:"scv"`
+	Limit       int                `yaml:"limit"`
+	Idle        float64            `yaml:"idle"`
+	Queueing    float64            `yaml:"queueing"`
+	MinReplicas int                `yaml:"min_replicas"`
+	MaxReplicas int                `yaml:"max_replicas"`
+	Cost        float64            `yaml:"cost"`
+}
+
+type dfs struct {
+	Slowdown     float64 `yaml:"slowdown"`
+	MinFrequency float64 `yaml:"min_frequency"`
+	MaxFrequency float64 `yaml:"max_frequency"`
+	Sampling     float64 `yaml:"sampling" unit:"seconds"`
+	Ramp         float64 `yaml:"ramp"`
+}
+
+// The values of a tier's discipline.
+const (
+	sharing = "processor_sharing"
+	fcfs    = "fcfs"
+)
+
+// Load reads and validates the model file at path, or standard input for "-".
+func Load(path string) (model.Model, error) {
+	var f file
+	top, err := strictyaml.Load(path, &f)
+	if err != nil {
+		return model.Model{}, err
+	}
+	return f.model(top)
+}
+
+// Decode is Load for a file that has been read already; name is for errors.
+func Decode(name string, data []byte) (model.Model, error) {
+	var f file
+	top, err := strictyaml.Decode(name, data, &f)
+	if err != nil {
+		return model.Model{}, err
+	}
+	return f.model(top)
+}
+
+func (f *file) model(top strictyaml.Place) (model.Model, error) {
+	if len(f.Classes) > model.MaxClasses || len(f.Tiers) > model.MaxTiers {
+		return model.Model{}, top.Errorf("a model may have at most %d classes and %d tiers", model.MaxClasses, model.MaxTiers)
+	}
+	m := model.Model{Method: f.Method}
+	var classNames, tierNames []string
+	for i, c := range f.Classes {
+		at := top.Key("classes").Index(i)
+		read, err := c.class(at)
+		if err := firstOf(checkName(at, "class", c.Name, classNames), err); err != nil {
+			return model.Model{}, err
+		}
+		m.Classes, classNames = append(m.Classes, read), append(classNames, c.Name)
+	}
+	for i, t := range f.Tiers {
+		at := top.Key("tiers").Index(i)
+		read, err := t.tier(at, classNames)
+		if err := firstOf(checkName(at, "tier", t.Name, tierNames), err); err != nil {
+			return model.Model{}, err
+		}
+		m.Tiers, tierNames = append(m.Tiers, read), append(tierNames, t.Name)
+	}
+	if err := m.Validate(); err != nil {
+		return model.Model{}, placeOf(err, top).Errorf("%v", err)
+	}
+	return m, nil
+}
+
+func firstOf(errs ...error) error {
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func placeOf(err error, top strictyaml.Place) strictyaml.Place {
+	var invalid *model.InvalidError
+	if !errors.As(err, &invalid) {
+		return top.Key("method")
+	}
+	at := top.Key("classes").Index(invalid.Class)
+	if invalid.Tier >= 0 {
+		at = top.Key("tiers").Index(invalid.Tier)
+	}
+	for key := range strings.SplitSeq(invalid.Key, ".") {
+		at = at.Key(key)
+	}
+	return at
+}
+
+func checkName(at strictyaml.Place, what, name string, taken []string) error {
+	if name == "" {
+		return at.Errorf("a %s needs a name", what)
+	}
+	if slices.Contains(taken, name) {
+		return at.Key("name").Errorf("there is a %s named %q already", what, name)
+	}
+	return nil
+}
+
+// positive refuses a written 0 where the model would take it for the default.
+func positive(at strictyaml.Place, key string, value float64) error {
+	if at.Key(key).Given() && value == 0 {
+		return at.Key(key).Errorf("%s must be above 0, or left out", key)
+	}
+	return nil
+}
+
+func (s stats) latency(at strictyaml.Place) (model.Latency, error) {
+	l := model.Latency(s)
+	for stat := model.Mean; stat <= model.P99; stat++ {
+		if err := positive(at, stat.String(), l.At(stat)); err != nil {
+			return l, err
+		}
+	}
+	return l, nil
+}
+
+func (c class) class(at strictyaml.Place) (model.Class, error) {
+	read := model.Class{
+		Name: c.Name, Rate: c.Rate, Users: c.Users, Think: c.Think,
+		SessionRate: c.SessionRate, RequestsPerSession: c.RequestsPerSession, Delay: c.Delay,
+	}
+	kinds := 0
+	for kind, key := range [...]string{model.Open: "rate", model.Closed: "users", model.SemiOpen: "session_rate"} {
+		if at.Key(key).Given() {
+			read.Kind, kinds = model.Kind(kind), kinds+1
+		}
+	}
+	length, pages := at.Key("requests_per_session").Given(), at.Key("session").Given()
+	var err, sloErr, calibrationErr error
+	switch {
+	case kinds != 1:
+		err = at.Errorf("class %q needs exactly one of rate (open), users (closed) and session_rate (semi-open)", c.Name)
+	case read.Kind != model.SemiOpen && (length || pages):
+		err = at.Errorf("class %q describes sessions, so its load must be a session_rate", c.Name)
+	case read.Kind == model.SemiOpen && length == pages:
+		err = at.Errorf("class %q needs exactly one of requests_per_session and session", c.Name)
+	case pages:
+		read.RequestsPerSession, err = c.Session.length(at.Key("session"))
+	}
+	read.SLO, sloErr = c.SLO.latency(at.Key("slo"))
+	read.Calibration, calibrationErr = c.Calibration.latency(at.Key("calibration"))
+	return read, firstOf(err, sloErr, calibrationErr)
+}
+
+func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
+	read := model.Tier{
+		Name: t.Name, Cores: t.Cores, Replicas: t.Replicas, Balancer: t.Balancer, Delay: t.Delay,
+		Demand: make([]float64, len(classes)), FCFS: t.Discipline == fcfs, SCV: t.SCV, Limit: t.Limit,
+		Idle: t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
+	}
+	for _, name := range slices.Sorted(maps.Keys(t.Demand)) {
+		c := slices.Index(classes, name)
+		if c < 0 {
+			return read, at.Key("demand").Key(name).Errorf("there is no class %q; %s", name, strictyaml.Suggest(name, classes))
+		}
+		read.Demand[c] = t.Demand[name]
+	}
+	for _, n := range slices.Sorted(maps.Keys(t.Speedup)) {
+		read.Speedup = append(read.Speedup, model.SpeedupPoint{Requests: n, Speedup: t.Speedup[n]})
+	}
+	switch {
+	case t.Discipline != "" && t.Discipline != sharing && t.Discipline != fcfs:
+		return read, at.Key("discipline").Errorf("discipline is %q; use %s or %s", t.Discipline, sharing, fcfs)
+	case t.SCV < 0:
+		return read, at.Key("scv").Errorf("scv cannot be negative; it is 0 for constant demands and 1 for exponential ones")
+	case t.SCV == 0 && at.Key("scv").Given():
+		read.SCV = model.ConstantDemand
+	}
+	var err error
+	read.DFS, err = t.DFS.dfs(at.Key("dfs"))
+	return read, firstOf(err,
+		positive(at, "cores", t.Cores), positive(at, "replicas", float64(t.Replicas)), positive(at, "limit", float64(t.Limit)),
+		positive(at, "min_replicas", float64(t.MinReplicas)), positive(at, "max_replicas", float64(t.MaxReplicas)),
+		positive(at, "queueing", t.Queueing), positive(at, "cost", t.Cost))
+}
+
+func (d dfs) dfs(at strictyaml.Place) (model.DFS, error) {
+	read := model.DFS{Slowdown: d.Slowdown, Sampling: d.Sampling, Ramp: d.Ramp}
+	frequencies := at.Key("min_frequency").Given() || at.Key("max_frequency").Given()
+	switch {
+	case !at.Given():
+	case frequencies == at.Key("slowdown").Given():
+		return read, at.Errorf("dfs needs either slowdown, or min_frequency and max_frequency")
+	case frequencies && !(d.MinFrequency > 0 && d.MaxFrequency >= d.MinFrequency):
+		return read, at.Errorf("dfs needs a min_frequency above 0 and a max_frequency that is no lower")
+	case frequencies:
+		read.Slowdown = d.MaxFrequency / d.MinFrequency
+	}
+	return read, firstOf(positive(at, "slowdown", d.Slowdown), positive(at, "sampling", d.Sampling), positive(at, "ramp", d.Ramp))
+}

@@ -1,0 +1,218 @@
+package windowfile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/apemd/apemd/internal/files/table"
+	"github.com/apemd/apemd/internal/files/textfile"
+	"github.com/apemd/apemd/monitor"
+)
+
+// maxColumns bounds the distinct columns or JSON members of a file.
+const maxColumns = 50_000
+
+// decoder reads windows in the file's order, and never waits for more than the next one.
+type decoder struct {
+	Options
+	note  func(string)
+	file  *textfile.File // nil unless it can be surveyed
+	lines *textfile.Lines
+	cells table.Cells
+	line  int // where the last window starts
+
+	csv     *table.CSV
+	columns []column
+	json    *table.JSON
+	members map[string]column // by heading
+	heading []byte
+
+	negatives  int
+	epochTimes bool // some time cannot be a spreadsheet's count of days
+}
+
+func newDecoder(text io.Reader, file *textfile.File, options Options, note func(string)) *decoder {
+	return &decoder{
+		Options: options, note: note, file: file, lines: textfile.NewLines(text),
+		cells: table.Cells{Options: options.Options}, members: map[string]column{},
+	}
+}
+
+// next returns a window or io.EOF.
+func (d *decoder) next() (w monitor.Window, err error) {
+	if d.csv == nil && d.json == nil {
+		if err := d.detect(); err != nil {
+			return w, err
+		}
+	}
+	if d.csv != nil {
+		var row [][]byte
+		if row, err = d.csv.Next(); err != nil {
+			return w, err
+		}
+		d.line, err = d.csv.Line, d.fromRow(&w, row)
+	} else {
+		var object []byte
+		if object, err = d.json.Next(); err != nil {
+			return w, err
+		}
+		d.line, err = d.json.Line, d.fromObject(&w, object)
+	}
+	if err == nil && w.Time.IsZero() {
+		err = errors.New(`the window has no "time"`)
+	}
+	if err != nil {
+		return w, table.LineError{Line: d.line, Err: err}
+	}
+	return w, nil
+}
+
+// detect passes over titles up to a header or a JSON object.
+func (d *decoder) detect() error {
+	var unknown error
+	for d.lines.Number() < table.MaxPreamble {
+		line, err := d.lines.Next()
+		if errors.Is(err, io.EOF) && unknown != nil {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		if table.StartsJSON(line) {
+			d.json = table.NewJSON(d.lines)
+			return nil
+		}
+		if d.csv = table.NewCSV(d.lines, line, isHeader); d.csv != nil {
+			return nil
+		}
+		if unknown == nil && !table.IsFiller(line) {
+			unknown = table.LineError{Line: d.lines.Number(), Err: fmt.Errorf(
+				"%s is neither a JSON window nor a CSV header such as time,seconds,rate:CLASS,cpu:TIER, and none follows", table.Quote(line))}
+		}
+	}
+	if unknown == nil {
+		return fmt.Errorf("no window in the first %d lines", table.MaxPreamble)
+	}
+	return unknown
+}
+
+func isHeader(header []string) bool {
+	timed, measured := false, false
+	for _, heading := range header {
+		bare, _ := table.CutUnit(heading)
+		prefix, _, named := strings.Cut(bare, ":")
+		key := table.Key(prefix)
+		_, ofClass := findField(classFields, key)
+		_, ofTier := findField(tierFields, key)
+		timed = timed || !named && isTimeKey(key)
+		measured = measured || key == "seconds" || named && (ofClass || ofTier)
+	}
+	return timed && measured
+}
+
+func (d *decoder) fromRow(w *monitor.Window, row [][]byte) error {
+	if d.columns == nil { // only now, as a row of units adds to the header
+		if err := d.bindColumns(); err != nil {
+			return fmt.Errorf("the header above: %w", err)
+		}
+	}
+	for i, c := range d.columns {
+		if c.store == nil {
+			continue
+		}
+		if err := c.store(w, row[i]); err != nil {
+			return fmt.Errorf("%s: %w", d.csv.Header[i], err)
+		}
+	}
+	return nil
+}
+
+func (d *decoder) bindColumns() error {
+	if len(d.csv.Header) > maxColumns {
+		return fmt.Errorf("more than the limit of %d columns", maxColumns)
+	}
+	var used []int
+	seen := map[string]bool{}
+	for i, heading := range d.csv.Header {
+		c, err := d.columnFor(heading)
+		if err != nil {
+			return err
+		}
+		if d.columns = append(d.columns, c); c.store == nil {
+			continue
+		}
+		if seen[c.identity] {
+			return fmt.Errorf("two columns hold %s; remove one", c.identity)
+		}
+		seen[c.identity], used = true, append(used, i)
+	}
+	d.csv.Inform(&d.cells, d.file, used)
+	return nil
+}
+
+func (d *decoder) fromObject(w *monitor.Window, object []byte) error {
+	return table.Members(object, func(key, value []byte, nested bool) error {
+		group := strings.ToLower(string(key))
+		if group != "classes" && group != "tiers" {
+			return d.member(w, value, key)
+		}
+		if len(value) == 0 {
+			return nil
+		}
+		if !nested {
+			return fmt.Errorf("%s must be an object with a member for each name", table.Quote(key))
+		}
+		return table.Members(value, func(name, fields []byte, _ bool) error {
+			if len(fields) == 0 {
+				return nil
+			}
+			return d.fromFields(w, group == "classes", name, fields)
+		})
+	})
+}
+
+func (d *decoder) fromFields(w *monitor.Window, ofClass bool, name, fields []byte) error {
+	return table.Members(fields, func(key, value []byte, nested bool) error {
+		if _, classField := findField(classFields, strings.ToLower(string(key))); classField != ofClass {
+			d.note(fmt.Sprintf("ignoring %s of %s, which is no field of a %s", table.Quote(key), table.Quote(name), map[bool]string{true: "class", false: "tier"}[ofClass]))
+			return nil
+		}
+		if !strings.EqualFold(string(key), "demand") || !nested && len(value) > 0 {
+			return d.member(w, value, key, name)
+		}
+		if len(value) == 0 {
+			return nil
+		}
+		return table.Members(value, func(className, demand []byte, _ bool) error {
+			return d.member(w, demand, key, []byte(escapeTier(string(name))), className)
+		})
+	})
+}
+
+// member stores a value under the heading that its path, joined by colons, spells.
+func (d *decoder) member(w *monitor.Window, value []byte, path ...[]byte) error {
+	d.heading = append(d.heading[:0], path[0]...)
+	for _, part := range path[1:] {
+		d.heading = append(append(d.heading, ':'), part...)
+	}
+	c, ok := d.members[string(d.heading)]
+	if !ok {
+		if len(d.members) >= maxColumns {
+			return fmt.Errorf("more than the limit of %d distinct fields", maxColumns)
+		}
+		var err error
+		if c, err = d.columnFor(string(d.heading)); err != nil {
+			return err
+		}
+		d.members[string(d.heading)] = c
+	}
+	if c.store == nil {
+		return nil
+	}
+	if err := c.store(w, value); err != nil {
+		return fmt.Errorf("%s: %w", d.heading, err)
+	}
+	return nil
+}

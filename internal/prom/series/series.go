@@ -1,0 +1,118 @@
+// Package series is the few questions that apemd asks of metrics, and the form of the answers.
+// Prometheus and the built-in scraper both answer them, so both give the same windows.
+package series
+
+import (
+	"math"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+
+	"github.com/apemd/apemd/internal/prom/selector"
+)
+
+// Func is what is taken of each series, and how series are combined.
+type Func int
+
+// The functions. All sum over series unless they say otherwise.
+const (
+	Rate       Func = iota // a counter's increase per second; taken before the sum, so that resets are seen
+	Current                // the newest value of each series that is alive and was seen within the window
+	CurrentMax             // the highest of those
+	Average                // each series' mean over the window
+	Present                // 1 for each series seen within the window
+	Custom                 // the user's own PromQL
+)
+
+// Query is one question.
+type Query struct {
+	Func     Func
+	Selector selector.Selector
+	By       []string // labels that the answer must keep apart; it may keep more
+	Text     string   // of a Custom query
+}
+
+// PromQL is the query for a Prometheus server.
+func (q Query) PromQL(window time.Duration) string {
+	span := model.Duration(window).String()
+	if q.Func == Custom {
+		return strings.NewReplacer("${window}", span, "$window", span).Replace(q.Text)
+	}
+	by := ""
+	if len(q.By) > 0 {
+		labels := make([]string, len(q.By))
+		for i, label := range q.By {
+			labels[i] = selector.Label(label)
+		}
+		by = " by (" + strings.Join(labels, ",") + ") "
+	}
+	now := q.Selector.String()
+	over := "_over_time(" + now + "[" + span + "])"
+	switch q.Func {
+	case Rate:
+		return "sum" + by + "(rate(" + now + "[" + span + "]))"
+	case Current:
+		// The selector alone drops a series once it is marked stale, and the range drops one that lingers unmarked.
+		return "sum" + by + "(" + now + " and count" + over + ")"
+	case CurrentMax:
+		return "max" + by + "(" + now + " and count" + over + ")"
+	case Average:
+		return "sum" + by + "(avg" + over + ")"
+	default:
+		return "count" + by + "(count" + over + ")"
+	}
+}
+
+// EnoughSamples in a window leave a rate when one is lost.
+const EnoughSamples = 3
+
+// MostSamples is PromQL for the most samples in a window of any series of a selector, or of its histogram.
+func MostSamples(s selector.Selector, window time.Duration) string {
+	span := "[" + model.Duration(window).String() + "])"
+	return "max(count_over_time(" + s.Family().Suffixed("_count").String() + span + " or count_over_time(" + s.String() + span + ")"
+}
+
+// Part says what a row's values are.
+type Part int
+
+// A native histogram comes as several rows. Any other series is one Plain row.
+const (
+	Plain Part = iota
+	Count
+	Sum
+	Bucket // of the values from Lower to Upper alone, not cumulative
+)
+
+// Row is one series of an answer.
+type Row struct {
+	Labels       selector.Labels
+	Part         Part
+	Lower, Upper float64
+	// Values has one for each time asked about: NaN where there is none, and Invalid where it makes no sense.
+	Values []float64
+}
+
+// Invalid stands for NaN, infinite and negative values. It spoils any sum that it joins,
+// where leaving it out would pass a part for the whole.
+var Invalid = math.Inf(1)
+
+// Checked turns a value that no signal can have into Invalid.
+func Checked(value float64) float64 {
+	if !(value >= 0) {
+		return Invalid
+	}
+	return value
+}
+
+// Answer is what came back for a query.
+type Answer struct {
+	Rows []Row
+	// Warning says why the rows may be incomplete.
+	Warning string
+	Err     error
+}
+
+// Deliver receives the answers to one group of queries, in their order, and the range that rates cover.
+// It is called for different groups at once.
+type Deliver func(group int, answers []Answer, covered time.Duration)

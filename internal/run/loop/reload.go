@@ -1,0 +1,207 @@
+package loop
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/apemd/apemd/config"
+)
+
+// fleet is all that one version of the config file makes. It does not change once it is in use.
+type fleet struct {
+	config   *config.Config // with this shard's services only
+	loaded   time.Time
+	source   *sharedSource
+	services []*service // in order of name
+	byName   map[string]*service
+	setups   map[string]*setup
+}
+
+// sharedSource is a source that passes may still be reading after a reload has replaced it.
+type sharedSource struct {
+	Source
+	passes sync.WaitGroup
+}
+
+// setup is one service's share of a config. A reload that leaves the service as it was keeps the same one.
+type setup struct {
+	config.Service
+	interval, window time.Duration
+	drivers          map[string]*driver // by tier
+	logs             map[string]*logReader
+}
+
+type reload struct {
+	config *config.Config
+	done   chan error
+}
+
+// Reload replaces the config with the one that load returns, and keeps what was learned.
+// After an error the old config runs on, untouched. Run must be running, with a ctx that ends when this one does.
+func (l *Loop) Reload(ctx context.Context, load func() (*config.Config, error)) error {
+	c, err := load()
+	if err == nil {
+		r := reload{config: c, done: make(chan error, 1)}
+		select {
+		case l.reloads <- r:
+			err = <-r.done
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	if err != nil {
+		l.reloadError.Store(new(err.Error()))
+		return err
+	}
+	l.reloadError.Store(nil)
+	return nil
+}
+
+// prepare does all that can fail, and touches nothing that is in use.
+func (l *Loop) prepare(c *config.Config, old *fleet) (*fleet, error) {
+	own := *c
+	own.Services = slices.DeleteFunc(slices.Clone(c.Services), func(s config.Service) bool {
+		return l.options.Owns != nil && !l.options.Owns(s.Name)
+	})
+	slices.SortFunc(own.Services, func(a, b config.Service) int { return strings.Compare(a.Name, b.Name) })
+
+	f := &fleet{config: &own, loaded: time.Now(), byName: map[string]*service{}, setups: map[string]*setup{}}
+	for _, configured := range own.Services {
+		next, err := l.prepareService(configured, c, old.setups[configured.Name])
+		if err != nil {
+			return nil, err
+		}
+		s := old.byName[configured.Name]
+		if s == nil {
+			s = newService(l, next)
+		}
+		f.services, f.byName[configured.Name], f.setups[configured.Name] = append(f.services, s), s, next
+	}
+	// A new scraper would have no rates for a window.
+	if old.source != nil && reflect.DeepEqual(signalsOf(old.config), signalsOf(&own)) {
+		f.source = old.source
+		return f, nil
+	}
+	source, err := l.options.NewSource(&own)
+	f.source = &sharedSource{Source: source}
+	return f, err
+}
+
+// signalsOf copies a config without the settings that are often changed and that no source reads.
+func signalsOf(c *config.Config) config.Config {
+	bare := *c
+	bare.Services = slices.Clone(c.Services)
+	for i := range bare.Services {
+		s := &bare.Services[i]
+		s.Epsilon, s.Attainment, s.Stabilization, s.Tiers = 0, 0, 0, slices.Clone(s.Tiers)
+		for j := range s.Tiers {
+			t := &s.Tiers[j]
+			t.MinReplicas, t.MaxReplicas, t.MaxStepUp, t.MaxStepDown = 0, 0, 0, 0
+			t.Cost, t.Startup, t.Paused, t.Effector = 0, 0, false, nil
+		}
+	}
+	return bare
+}
+
+func (l *Loop) prepareService(configured config.Service, c *config.Config, old *setup) (*setup, error) {
+	if old == nil {
+		old = &setup{}
+	}
+	if old.interval == c.Interval && old.window == c.Window && reflect.DeepEqual(old.Service, configured) {
+		return old, nil
+	}
+	next := &setup{Service: configured, interval: c.Interval, window: c.Window, drivers: map[string]*driver{}, logs: map[string]*logReader{}}
+	for _, tier := range configured.Tiers {
+		var err error
+		if tier.RequestLog != nil {
+			if next.logs[tier.Name], err = newLogReader(configured, tier, l.tierLog(configured, tier)); err != nil {
+				return nil, fmt.Errorf("the request log of service %q, tier %q: %w", configured.Name, tier.Name, err)
+			}
+		}
+		if tier.Effector != nil {
+			if next.drivers[tier.Name], err = l.driverFor(configured, tier, old.drivers[tier.Name]); err != nil {
+				return nil, fmt.Errorf("the effector of service %q, tier %q: %w", configured.Name, tier.Name, err)
+			}
+		}
+	}
+	return next, nil
+}
+
+// tierLog encodes its fields only once something is logged, which most of a fleet's tiers seldom do.
+func (l *Loop) tierLog(s config.Service, tier config.Tier) *zap.Logger {
+	return l.options.Log.WithLazy(zap.String("service", s.Name), zap.String("tier", tier.Name))
+}
+
+// driverFor keeps the old driver where it can, with its memory of what was sent.
+func (l *Loop) driverFor(s config.Service, tier config.Tier, old *driver) (*driver, error) {
+	settings := *tier.Effector
+	if old != nil && reflect.DeepEqual(old.settings, settings) {
+		return old, nil
+	}
+	log := l.tierLog(s, tier)
+	effector, err := l.options.NewEffector(settings, log)
+	if err != nil {
+		return nil, err
+	}
+	return &driver{
+		effector: effector, settings: settings, leading: l.options.Leading, calls: l.calls, log: log,
+		view: EffectorView{Kind: settings.Kind(), DryRun: settings.DryRun, State: EffectorIdle},
+	}, nil
+}
+
+func (l *Loop) apply(ctx context.Context, c *config.Config) error {
+	old := l.fleet.Load()
+	next, err := l.prepare(c, old)
+	if err != nil {
+		return err
+	}
+	var added, changed, removed []*service
+	for _, s := range next.services {
+		switch before := old.setups[s.name]; {
+		case before == nil:
+			added = append(added, s)
+		case before != next.setups[s.name]:
+			changed = append(changed, s)
+		}
+	}
+	for _, s := range old.services {
+		if next.byName[s.name] == nil {
+			removed = append(removed, s)
+		}
+	}
+	l.eachService(removed, func(s *service) {
+		s.close()
+		l.keeper.store.Release(s.name)
+	})
+	l.eachService(changed, func(s *service) { s.reconfigure(next.setups[s.name]) })
+	l.admit(ctx, next, added)
+	l.fleet.Store(next)
+	if next.source != old.source {
+		l.running.Go(func() {
+			old.source.passes.Wait()
+			old.source.Close()
+		})
+	}
+	l.options.Log.Info("config reloaded",
+		zap.Int("added", len(added)), zap.Int("changed", len(changed)), zap.Int("removed", len(removed)))
+	return nil
+}
+
+// admit gives new services their stored knowledge, and sends those without any to learn from the past.
+func (l *Loop) admit(ctx context.Context, f *fleet, services []*service) {
+	if len(services) == 0 {
+		return
+	}
+	l.restore(services)
+	l.learnFromPast(ctx, f, slices.DeleteFunc(slices.Clone(services), func(s *service) bool {
+		_, known := s.model()
+		return known
+	}))
+}

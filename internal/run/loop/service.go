@@ -1,0 +1,291 @@
+package loop
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/execute"
+	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/model"
+	"github.com/apemd/apemd/monitor"
+)
+
+// reading is one pass's outcome for one service.
+type reading struct {
+	window monitor.Window
+	err    error
+	began  time.Time // of the pass; the decision's age counts from here
+	setup  *setup    // whose queries were asked
+}
+
+// service is the loop's state for one service. It has a goroutine only while it has a window to work on.
+type service struct {
+	name string
+	loop *Loop
+	log  *zap.Logger
+
+	// stepMu is held while computing, and never across I/O. It is taken before mu.
+	stepMu        sync.Mutex
+	controller    *step.Controller
+	chronicle     chronicle
+	untilSnapshot int
+	epoch         int              // the keeper's, at the latest snapshot
+	catchUp       []monitor.Window // live windows while the past is being learned; nil at other times
+	closed        bool
+
+	// mu is held only for moments, so that the API never waits for a step.
+	mu      sync.Mutex
+	setup   *setup // written under both locks
+	waiting *reading
+	working bool
+	view    ServiceView
+	decided time.Time // when the pass behind view.Decision began
+}
+
+func newService(l *Loop, first *setup) *service {
+	return &service{
+		name:          first.Name,
+		loop:          l,
+		log:           l.options.Log.WithLazy(zap.String("service", first.Name)),
+		setup:         first,
+		controller:    step.NewController(first.Service, first.interval),
+		untilSnapshot: firstSnapshot(first.Name),
+		epoch:         l.keeper.currentEpoch(),
+	}
+}
+
+// deliver hands a reading over without waiting. It replaces one that the service has not got round to.
+func (s *service) deliver(ctx context.Context, r reading) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r.setup != s.setup {
+		return
+	}
+	s.waiting = &r
+	if !s.working {
+		s.working = true
+		s.loop.running.Go(func() { s.work(ctx) })
+	}
+}
+
+func (s *service) work(ctx context.Context) {
+	for {
+		s.mu.Lock()
+		r := s.waiting
+		s.waiting, s.working = nil, r != nil
+		s.mu.Unlock()
+		if r == nil {
+			return
+		}
+		r.askSizes(ctx)
+		r.readLogs()
+		if ctx.Err() != nil {
+			continue
+		}
+		if d, ok := s.decide(r); ok {
+			if s.loop.options.Observe != nil {
+				s.loop.options.Observe(r.window, d)
+			}
+			s.act(ctx, r, d)
+		}
+	}
+}
+
+// askSizes has effectors fill in the replicas of tiers that have no signal for them.
+func (r *reading) askSizes(ctx context.Context) {
+	var asking sync.WaitGroup
+	var mu sync.Mutex
+	for _, tier := range r.setup.Tiers {
+		d := r.setup.drivers[tier.Name]
+		if d == nil || tier.Replicas.Given() {
+			continue
+		}
+		sizer, ok := d.effector.(execute.Sizer)
+		if !ok {
+			continue
+		}
+		asking.Go(func() {
+			ctx, cancel := context.WithTimeout(ctx, min(d.settings.Timeout, r.setup.interval))
+			defer cancel()
+			defer d.calls.enter(ctx)()
+			size, err := sizer.Size(ctx)
+			mu.Lock()
+			defer mu.Unlock()
+			if err != nil {
+				r.window.Partial = true
+				r.fail(fmt.Errorf("the size of %s: %w", tier.Name, err))
+				return
+			}
+			r.amend(tier.Name, func(t *monitor.TierWindow) { t.Replicas = monitor.Read(float64(size)) })
+		})
+	}
+	asking.Wait()
+}
+
+func (r *reading) fail(err error) {
+	if r.err != nil {
+		err = fmt.Errorf("%w; %w", r.err, err)
+	}
+	r.err = err
+}
+
+// amend changes one tier of the window, in a copy of the source's map.
+func (r *reading) amend(tier string, change func(*monitor.TierWindow)) {
+	tiers := make(map[string]monitor.TierWindow, len(r.window.Tiers)+1)
+	maps.Copy(tiers, r.window.Tiers)
+	changed := tiers[tier]
+	change(&changed)
+	tiers[tier], r.window.Tiers = changed, tiers
+}
+
+// decide runs the step, and records and publishes its decision. It declines a reading that a reload has overtaken.
+func (s *service) decide(r *reading) (step.Decision, bool) {
+	s.loop.steps <- struct{}{}
+	defer func() { <-s.loop.steps }()
+	s.stepMu.Lock()
+	defer s.stepMu.Unlock()
+	if s.closed || r.setup != s.setup {
+		return step.Decision{}, false
+	}
+	d := s.step(r.window)
+	event, happened := s.chronicle.add(d, s.setup.Tiers, s.chartLength())
+	s.remember(r.window)
+	if s.catchUp != nil {
+		if s.catchUp = append(s.catchUp, r.window); len(s.catchUp) > longestCatchUp {
+			s.catchUp = nil
+		}
+	}
+	s.publish(r, d)
+	s.loop.outage.note(s.name, r.err)
+	s.log.Debug("decision", zap.Reflect("window", &r.window), zap.Reflect("decision", &d))
+	if happened {
+		s.logEvent(event, r.err)
+	}
+	return d, true
+}
+
+func (s *service) chartLength() int { return chartLength(len(s.loop.fleet.Load().services)) }
+
+// step keeps a bug that one service's data sets off from ending the others, now or when the journal is replayed.
+func (s *service) step(w monitor.Window) step.Decision {
+	d, err := guardedStep(s.controller, w)
+	if err != nil {
+		s.log.Error("the step failed, so this service learns afresh; please report it", zap.Error(err))
+		s.controller, s.untilSnapshot = step.NewController(s.setup.Service, s.setup.interval), 0
+		return step.Decision{Service: s.name, Time: w.Time, Status: step.Stale, Reason: "an internal error; see the log"}
+	}
+	return d
+}
+
+func guardedStep(c *step.Controller, w monitor.Window) (d step.Decision, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%v\n%s", cause, debug.Stack())
+		}
+	}()
+	return c.Step(w), nil
+}
+
+func (s *service) publish(r *reading, d step.Decision) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.view.Decision, s.view.SourceError, s.decided = d, "", r.began
+	if d.Status != step.Stale {
+		s.view.LastData = r.began
+	}
+	if r.err != nil {
+		s.view.SourceError = r.err.Error()
+		s.view.SourceErrors++
+	}
+	if d.Recalibrated {
+		s.view.Recalibrations++
+	}
+}
+
+func (s *service) logEvent(e Event, cause error) {
+	fields := []zap.Field{zap.String("status", string(e.Status)), zap.String("reason", e.Reason), zap.Error(cause)}
+	for _, change := range e.Changes {
+		s.log.Info("recommendation", append([]zap.Field{
+			zap.String("tier", change.Tier), zap.Int("from", change.From), zap.Int("to", change.To),
+		}, fields...)...)
+	}
+	if e.Changes == nil {
+		s.log.Info("status", fields...)
+	}
+}
+
+// act gives each effector its order. The lock keeps a reload, which withdraws orders, from coming between.
+func (s *service) act(ctx context.Context, r *reading, d step.Decision) {
+	s.stepMu.Lock()
+	defer s.stepMu.Unlock()
+	if s.closed || r.setup != s.setup {
+		return
+	}
+	for _, tier := range s.setup.Tiers {
+		if driver := s.setup.drivers[tier.Name]; driver != nil {
+			driver.offer(ctx, &s.loop.running, orderFor(tier, d, r))
+		}
+	}
+}
+
+func orderFor(tier config.Tier, d step.Decision, r *reading) order {
+	if d.Status == step.Stale || tier.Paused || tier.MinReplicas == tier.MaxReplicas {
+		return order{}
+	}
+	decided, interval := d.Tiers[tier.Name], r.setup.interval
+	current, known := r.window.Tiers[tier.Name].Replicas.Get()
+	return order{
+		Change: execute.Change{
+			Service: r.setup.Name, Tier: tier.Name, Reason: d.Reason,
+			Current: int(math.Round(current)), Replicas: decided.Recommended,
+		},
+		currentKnown: known,
+		mayShrink:    d.Status != step.Learning && !d.Partial && !r.window.Partial && (known || !tier.Replicas.Given()),
+		expires:      r.began.Add(freshIntervals * interval),
+		interval:     interval,
+		patience:     tier.Startup + r.setup.window + 2*interval,
+	}
+}
+
+func (s *service) reconfigure(next *setup) {
+	s.stepMu.Lock()
+	defer s.stepMu.Unlock()
+	s.retireSetup()
+	s.controller.Reconfigure(next.Service, next.interval)
+	s.mu.Lock()
+	s.setup = next
+	s.mu.Unlock()
+	s.snapshot() // the journal must not be replayed across the change
+}
+
+func (s *service) close() {
+	s.stepMu.Lock()
+	defer s.stepMu.Unlock()
+	s.retireSetup()
+	s.closed, s.catchUp = true, nil
+	s.snapshot()
+}
+
+// retireSetup withdraws the orders that were decided under it.
+func (s *service) retireSetup() {
+	for _, reader := range s.setup.logs {
+		s.loop.running.Go(reader.close) // it may be reading
+	}
+	for _, d := range s.setup.drivers {
+		d.withdraw()
+	}
+}
+
+func (s *service) model() (model.Model, bool) {
+	s.stepMu.Lock()
+	defer s.stepMu.Unlock()
+	return s.controller.Model()
+}

@@ -1,0 +1,44 @@
+package step
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// stateVersion changes when stored state can no longer be read as it is.
+const stateVersion = 1
+
+type storedState struct {
+	Version int             `json:"version"`
+	Learner json.RawMessage `json:"learner"`
+	Policy  json.RawMessage `json:"policy"`
+}
+
+// MarshalJSON writes all that the controller knows. One restored from it decides exactly alike.
+func (c *Controller) MarshalJSON() ([]byte, error) {
+	learner, errLearner := c.learner.MarshalJSON()
+	policy, errPolicy := c.policy.MarshalJSON()
+	if err := errors.Join(errLearner, errPolicy); err != nil {
+		return nil, err
+	}
+	return slices.Concat(fmt.Appendf(nil, `{"version":%d,"learner":`, stateVersion), learner, []byte(`,"policy":`), policy, []byte("}")), nil
+}
+
+// Restore takes up what MarshalJSON wrote, under the present config. On error nothing changes.
+func (c *Controller) Restore(state []byte) error {
+	var stored storedState
+	if err := json.Unmarshal(state, &stored); err != nil {
+		return fmt.Errorf("reading the stored model: %w", err)
+	}
+	if stored.Version != stateVersion {
+		return fmt.Errorf("the stored model has version %d, and this apemd reads version %d", stored.Version, stateVersion)
+	}
+	restored := NewController(c.service, c.interval)
+	if err := errors.Join(restored.learner.UnmarshalJSON(stored.Learner), restored.policy.UnmarshalJSON(stored.Policy)); err != nil {
+		return fmt.Errorf("reading the stored model: %w", err)
+	}
+	*c = *restored
+	return nil
+}

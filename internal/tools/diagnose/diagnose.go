@@ -1,0 +1,192 @@
+// Package diagnose runs a config's queries, and says for each signal what came back and what to change.
+package diagnose
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/kube"
+	"github.com/apemd/apemd/internal/prom/promapi"
+	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/monitor"
+)
+
+// Verdict is how usable a signal is.
+type Verdict string
+
+// The verdicts.
+const (
+	OK      Verdict = "ok"
+	Warning Verdict = "warning" // it works, but looks wrong or could be better
+	Problem Verdict = "problem" // it gives nothing
+)
+
+// Finding is about one signal of one service.
+type Finding struct {
+	Service string   `json:"service"`
+	Signal  string   `json:"signal"`
+	Verdict Verdict  `json:"verdict"`
+	Result  string   `json:"result"`
+	Advice  []string `json:"advice,omitempty"`
+	Queries []string `json:"queries,omitempty"`
+}
+
+func (f *Finding) warnIf(condition bool, format string, args ...any) {
+	if !condition {
+		return
+	}
+	if f.Verdict == OK {
+		f.Verdict = Warning
+	}
+	f.Advice = append(f.Advice, fmt.Sprintf(format, args...))
+}
+
+// longestBaseline is the most that the scraper waits between its two scrapes.
+const longestBaseline = 3 * time.Second
+
+// Run examines the window that ends at now; with the scraper, one that starts then.
+func Run(ctx context.Context, c *config.Config, now time.Time) ([]Finding, error) {
+	source, err := monitor.NewSource(c)
+	if err != nil {
+		return nil, err
+	}
+	defer source.Close()
+	inspections := source.Inspect(ctx, now)
+	probe := &prober{window: c.Window}
+	if c.Prometheus == nil {
+		pause := min(c.Interval, longestBaseline)
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+		}
+		inspections = source.Inspect(ctx, now.Add(pause))
+	} else {
+		if probe.client, err = promapi.New(*c.Prometheus); err != nil {
+			return nil, err
+		}
+		defer probe.client.Close()
+		probe.at = now.Add(-c.Prometheus.Offset)
+	}
+	cluster := sync.OnceValues(func() (*kube.Client, error) { return kube.NewClient(c.Kubernetes) })
+	exams := make([]exam, len(c.Services))
+	var running errgroup.Group
+	running.SetLimit(8)
+	for i, service := range c.Services {
+		exams[i] = exam{Inspection: inspections[i], service: service, probe: probe, cluster: cluster}
+		running.Go(func() error { exams[i].run(ctx); return ctx.Err() })
+	}
+	err = running.Wait()
+	var findings []Finding
+	for _, e := range exams {
+		for _, f := range e.findings {
+			findings = append(findings, *f)
+		}
+	}
+	return findings, err
+}
+
+// exam is that of one service.
+type exam struct {
+	monitor.Inspection
+	service  config.Service
+	probe    *prober
+	cluster  func() (*kube.Client, error)
+	findings []*Finding
+}
+
+func (e *exam) run(ctx context.Context) {
+	e.requests(ctx)
+	for _, class := range e.service.Classes {
+		if class.Users.Given() {
+			e.signal(ctx, class.Name+" users", class.Users.Selector, describe("%.4g", e.Window.Classes[class.Name].Users))
+		}
+	}
+	for _, tier := range e.service.Tiers {
+		e.tier(ctx, tier)
+		e.effector(ctx, tier)
+	}
+}
+
+func (e *exam) add(signal, result string) *Finding {
+	f := &Finding{Service: e.service.Name, Signal: signal, Verdict: OK, Result: result}
+	e.findings = append(e.findings, f)
+	return f
+}
+
+// signal reports on the queries of one signal. An empty result is an unknown value.
+func (e *exam) signal(ctx context.Context, name, selector, result string) *Finding {
+	f, found := e.add(name, result), 0
+	var failure error
+	var warning string
+	for _, q := range e.Queries {
+		if q.Signal == name {
+			f.Queries, found = append(f.Queries, q.PromQL), found+q.Series
+			failure, warning = cmp.Or(failure, q.Err), cmp.Or(warning, q.Warning)
+		}
+	}
+	switch {
+	case failure != nil:
+		f.Verdict, f.Result, f.Advice = Problem, "failed", []string{failure.Error()}
+	case found == 0 && selector == "":
+		f.Verdict, f.Result, f.Advice = Problem, "no series", []string{"try the query in Prometheus: " + strings.Join(f.Queries, "; ")}
+	case found == 0:
+		f.Verdict, f.Result, f.Advice = Problem, "no series", []string{e.probe.whyEmpty(ctx, selector)}
+	case result == "":
+		f.Verdict, f.Result = Warning, "no usable value"
+	}
+	f.warnIf(warning != "", "the answer may be incomplete, so no tier would shrink: %s", warning)
+	return f
+}
+
+func (e *exam) warnOfCopies(ctx context.Context, f *Finding, selector string) {
+	if f.Verdict == Problem {
+		return
+	}
+	jobs := e.probe.summed(ctx, selector, "job")
+	f.warnIf(len(jobs) > 1, "it sums the jobs %s; if they scrape the same thing it counts twice, so add a job matcher", few(jobs))
+	servers := e.probe.summed(ctx, selector, "prometheus_replica")
+	f.warnIf(len(servers) > 1, "it counts once for each of the servers %s; have the source deduplicate on prometheus_replica", few(servers))
+}
+
+// warnOfSparseSamples is for a rate that there is now, but that one late or lost sample would take away.
+func (e *exam) warnOfSparseSamples(ctx context.Context, f *Finding, text string) {
+	if s, err := selector.Parse(text); err == nil && f.Verdict != Problem {
+		samples := e.probe.number(ctx, series.MostSamples(s, e.probe.window))
+		f.warnIf(samples > 0 && samples < series.EnoughSamples,
+			"a window holds only %.0f samples, so the rate will come and go; make window at least four scrape intervals", samples)
+	}
+}
+
+func describe(format string, r monitor.Reading) string {
+	if value, known := r.Get(); known {
+		return fmt.Sprintf(format, value)
+	}
+	return ""
+}
+
+func duration(seconds float64) string {
+	if seconds < 0.9995 {
+		return fmt.Sprintf("%.3gms", seconds*1000)
+	}
+	return fmt.Sprintf("%.4gs", seconds)
+}
+
+func few(values []string) string {
+	const shown = 8
+	if len(values) > shown {
+		return fmt.Sprintf("%s and %d more", few(values[:shown]), len(values)-shown)
+	}
+	quoted := make([]string, len(values))
+	for i, value := range values {
+		quoted[i] = fmt.Sprintf("%.80q", value)
+	}
+	return strings.Join(quoted, ", ")
+}

@@ -1,0 +1,178 @@
+package discover
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/apemd/apemd/internal/prom/preset"
+	"github.com/apemd/apemd/internal/prom/selector"
+)
+
+// finder tells which workload a series of a preset's histogram belongs to.
+type finder struct {
+	preset string
+	labels []string
+	locate func(selector.Labels, cluster) (p place, exported bool)
+}
+
+// A workload that several of these see is taken from the first, so those that have routes come first.
+var finders = []finder{
+	{"opentelemetry", []string{"job", "exported_job"}, byOpenTelemetryJob},
+	{"micrometer", podLabels, byPod},
+	{"istio", []string{"destination_workload_namespace", "destination_workload"}, func(l selector.Labels, _ cluster) (place, bool) {
+		return istioPlace(l, "destination"), false
+	}},
+	{"linkerd", podLabels, byPod},
+	{"ingress-nginx", []string{"namespace", "service", "exported_namespace", "exported_service"}, byIngress},
+	{"traefik", []string{"service", "exported_service"}, byTraefikService},
+	{"envoy", podLabels, byPod},
+}
+
+var podLabels = []string{"namespace", "pod", "job"}
+
+func renamed(l selector.Labels, label string) (value string, exported bool) {
+	if value := l.Get("exported_" + label); value != "" {
+		return value, true
+	}
+	return l.Get(label), false
+}
+
+func byPod(l selector.Labels, c cluster) (place, bool) {
+	namespace, pod := l.Get("namespace"), l.Get("pod")
+	if p := c.owner(namespace, pod); p.name != "" {
+		return p, false
+	}
+	if parts := strings.Split(pod, "-"); namespace != "" && len(parts) > 2 { // a Deployment, going by the name
+		guess := preset.Target{Name: strings.Join(parts[:len(parts)-2], "-")}
+		if matches, _ := regexp.MatchString("^"+guess.PodPattern()+"$", pod); matches {
+			return place{namespace, guess.Name}, false
+		}
+	}
+	return place{name: l.Get("job")}, false
+}
+
+func byOpenTelemetryJob(l selector.Labels, c cluster) (place, bool) {
+	job, exported := renamed(l, "job")
+	if namespace, name, cut := strings.Cut(job, "/"); cut {
+		return place{namespace, name}, exported
+	}
+	var named []place
+	for p := range c {
+		if p.name == job {
+			named = append(named, p)
+		}
+	}
+	if len(named) == 1 {
+		return named[0], exported
+	}
+	return place{name: job}, exported
+}
+
+func istioPlace(l selector.Labels, end string) place {
+	if l.Get(end+"_workload") == "unknown" {
+		return place{}
+	}
+	return place{l.Get(end + "_workload_namespace"), l.Get(end + "_workload")}
+}
+
+func byIngress(l selector.Labels, _ cluster) (place, bool) {
+	namespace, exported := renamed(l, "namespace")
+	name, _ := renamed(l, "service")
+	return place{namespace, name}, exported
+}
+
+func byTraefikService(l selector.Labels, c cluster) (place, bool) {
+	service, exported := renamed(l, "service")
+	name, provider, _ := strings.Cut(service, "@")
+	if provider == "internal" {
+		return place{}, false
+	}
+	if !strings.HasPrefix(provider, "kubernetes") {
+		return place{name: name}, exported
+	}
+	// namespace-name-port: the dash that ends the namespace is the one that gives a known workload.
+	name = name[:max(0, strings.LastIndexByte(name, '-'))]
+	for i := range name {
+		if p := (place{name[:i], name[i+1:]}); name[i] == '-' && c[p] != nil {
+			return p, exported
+		}
+	}
+	return place{name: service}, exported
+}
+
+// anyWorkload is a preset's selector without the matchers that pick one workload.
+func (f finder) anyWorkload() selector.Selector {
+	s, _ := selector.Parse(preset.Named(f.preset).Signals(preset.Target{Namespace: "n", Name: "w"}).Durations)
+	s.Matchers = slices.DeleteFunc(s.Matchers, func(m selector.Matcher) bool { return slices.Contains(f.labels, m.Label) })
+	return s
+}
+
+func (s *survey) presetServices(c cluster) []*service {
+	found := map[place]*service{}
+	for _, f := range finders {
+		for _, row := range s.rates(f.anyWorkload(), f.labels...) {
+			p, exported := f.locate(row.Labels, c)
+			if p.name == "" || p.namespace == "" && preset.Named(f.preset).NeedsNamespace {
+				continue
+			}
+			if found[p] == nil {
+				target := preset.Target{Namespace: p.namespace, Name: p.name, StatefulSet: c.tierAt(p).workload.StatefulSet, Exported: exported}
+				found[p] = &service{preset: f.preset, target: target, classLabel: preset.Named(f.preset).Signals(target).ClassLabel}
+			}
+			if found[p].preset == f.preset {
+				found[p].rate += row.Values[0]
+			}
+		}
+	}
+	return entries(found, s.calls(c), c)
+}
+
+// calls reads a mesh's call graph.
+func (s *survey) calls(c cluster) calls {
+	graph := calls{}
+	add := func(from, to place) {
+		if from.name != "" && to.name != "" && from != to {
+			graph[from] = append(graph[from], to)
+		}
+	}
+	for _, metric := range []string{"istio_request_duration_milliseconds_count", "istio_tcp_sent_bytes_total"} {
+		const query = `sum by (source_workload_namespace, source_workload, destination_workload_namespace, destination_workload) (rate(%s{reporter="destination"}[5m])) > 0`
+		for _, row := range s.ask(query, metric) {
+			add(istioPlace(row.Labels, "source"), istioPlace(row.Labels, "destination"))
+		}
+	}
+	for _, row := range s.ask(`sum by (namespace, pod, dst_namespace, dst_deployment) (rate(response_latency_ms_count{direction="outbound"}[5m])) > 0`) {
+		from, _ := byPod(row.Labels, c)
+		add(from, place{row.Labels.Get("dst_namespace"), row.Labels.Get("dst_deployment")})
+	}
+	return graph
+}
+
+// entries keeps the services that no other calls, and gives each the workloads behind it as tiers.
+func entries(found map[place]*service, graph calls, c cluster) []*service {
+	places := slices.SortedFunc(maps.Keys(found), comparePlaces)
+	behind := map[place]bool{}
+	for _, p := range places {
+		if !behind[p] { // so that one of a cycle is kept
+			for _, callee := range graph.reach(p)[1:] {
+				behind[callee] = true
+			}
+		}
+	}
+	var services []*service
+	firstUser := map[place]string{}
+	for _, p := range slices.DeleteFunc(places, func(p place) bool { return behind[p] }) {
+		reached := graph.reach(p)
+		for _, workload := range reached[:min(len(reached), maxTiers)] {
+			t := c.tierAt(workload)
+			if t.alsoServes = firstUser[workload]; t.alsoServes == "" {
+				firstUser[workload] = p.name
+			}
+			found[p].tiers = append(found[p].tiers, t)
+		}
+		services = append(services, found[p])
+	}
+	return services
+}
