@@ -47,25 +47,19 @@ func (t *Tier) applyPresets(at strictyaml.Place, in scope) error {
 	if !at.Key("presets").Given() && t.Namespace != "" && !in.scraping {
 		t.Presets = []string{"kubernetes"}
 	}
-	fill := func(key string, signal *Signal, with Signal) {
-		if with.Given() && !signal.Given() && !at.Key(key).Given() {
-			*signal = with
-		}
-	}
 	target := preset.Target{Namespace: t.Namespace, Name: t.Workload, StatefulSet: t.Kind == "StatefulSet", Scraping: in.scraping}
 	for i, name := range t.Presets {
 		signals, err := presetSignals(at.Key("presets").Index(i), name, target, func(p preset.Preset) bool { return p.ForTier })
 		if err != nil {
 			return err
 		}
-		replicas := Signal{Selector: signals.Replicas}
-		if signals.ReplicasRepeat {
-			replicas.Aggregate = "max"
+		for _, s := range tierSignals {
+			from := signals.OfTier(s.Key)
+			with := Signal{Selector: from.Selector, Query: from.Query, Aggregate: from.Aggregate, Downstream: from.Downstream}
+			if with.Given() && !s.In(t).Given() && !at.Key(s.ConfigKey()).Given() {
+				*s.In(t) = with
+			}
 		}
-		fill("cpu", &t.CPU, Signal{Selector: signals.CPU})
-		fill("replicas", &t.Replicas, replicas)
-		fill("frequency", &t.Frequency, Signal{Selector: signals.Frequency, Query: signals.FrequencyQuery})
-		fill("latency", &t.Latency, Signal{Selector: signals.Durations, Downstream: signals.Calls})
 	}
 	return oneOf(at, "kind", t.Kind, "Deployment", "StatefulSet")
 }

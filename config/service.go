@@ -8,6 +8,7 @@ import (
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
 	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/model"
 )
 
@@ -114,7 +115,7 @@ func (c *Class) finish(at strictyaml.Place, in scope) error {
 		require(at, "think", c.Think >= 0, "must not be negative"),
 		require(at, "requests_per_session", !sessions || c.RequestsPerSession >= 1, "must be at least 1"),
 		require(at, "requests_per_session", !sessions || !c.Users.Given(), "makes a class semi-open and users makes it closed; keep one"),
-		c.Users.finish(at, "users", in, "aggregate"),
+		c.Users.finish(at, signals.Users, in),
 	)
 }
 

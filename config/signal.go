@@ -3,11 +3,16 @@ package config
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
 	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/signals"
+)
+
+var (
+	tierSignals = signals.Settings[Tier, Signal](signals.Tier)
+	statSignals = signals.Settings[Requests, Signal](signals.Stats)
 )
 
 // Signal says where a measurement comes from: a series selector, from which apemd builds the query,
@@ -81,35 +86,38 @@ func (r *Requests) finish(at strictyaml.Place, in scope) error {
 		checkSelector(at, "summary", r.Summary),
 		checkUnit(at, &r.Unit),
 		require(at, "class_label", r.ClassLabel != "le" && r.ClassLabel != "quantile", "must be a label of requests, such as route"),
-		r.Rate.finish(at, "rate", in),
+		r.Rate.finish(at, signals.Rate, in),
 		r.finishErrors(at, in),
 	)
-	for i, stat := range []*Signal{&r.Mean, &r.P50, &r.P90, &r.P95, &r.P99} {
-		key := [...]string{"mean", "p50", "p90", "p95", "p99"}[i]
-		err = cmp.Or(err, require(at, key, stat.Selector == "", "must be a query, as in {query: PROMQL}"), stat.finish(at, key, in, "unit"))
+	for _, s := range statSignals {
+		err = cmp.Or(err, s.In(r).finish(at, s.Signal, in))
 	}
 	return err
 }
 
 func (r *Requests) finishErrors(at strictyaml.Place, in scope) error {
 	if s, err := selector.Parse(r.Errors.Selector); err != nil || s.Metric != "" || r.Errors.Query != "" {
-		return r.Errors.finish(at, "errors", in)
+		return r.Errors.finish(at, signals.Errors, in)
 	}
 	return nil // matchers alone
 }
 
-// finish checks the signal under a key. Options are the keys that it takes besides selector and query.
-func (s *Signal) finish(parent strictyaml.Place, key string, in scope, options ...string) error {
+// finish checks the signal against its row of the table.
+func (s *Signal) finish(parent strictyaml.Place, row signals.Signal, in scope) error {
+	key := row.ConfigKey()
 	at := parent.Key(key)
-	for _, option := range []string{"aggregate", "unit", "downstream"} {
-		if at.Key(option).Given() && !slices.Contains(options, option) {
-			return at.Key(option).Errorf("%s does not apply to %s", option, key)
+	if err := require(parent, key, row.Method != signals.QueryOnly || s.Selector == "", "must be a query, as in {query: PROMQL}"); err != nil {
+		return err
+	}
+	for _, option := range signals.Options {
+		if given := at.Key(string(option)); given.Given() && !row.Takes(option) {
+			return given.Errorf("%s does not apply to %s", option, key)
 		}
 	}
 	if !s.Given() {
 		return require(parent, key, *s == Signal{}, "needs a selector or a query")
 	}
-	if slices.Contains(options, "unit") {
+	if row.Takes(signals.TimeUnit) {
 		s.Unit = cmp.Or(s.Unit, selector.UnitOf(s.Selector))
 	}
 	return cmp.Or(

@@ -99,12 +99,10 @@ func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 		t.DFS.finish(at.Key("dfs")),
 		t.checkDemand(at.Key("demand"), s),
 		t.applyPresets(at, in),
-		t.CPU.finish(at, "cpu", in),
-		t.Replicas.finish(at, "replicas", in, "aggregate"),
-		t.Frequency.finish(at, "frequency", in),
-		t.Inflight.finish(at, "inflight", in),
-		t.Latency.finish(at, "latency", in, "unit", "downstream"),
 	)
+	for _, s := range tierSignals {
+		err = cmp.Or(err, s.In(t).finish(at, s.Signal, in))
+	}
 	if err == nil && t.RequestLog != nil {
 		err = t.RequestLog.finish(at.Key("request_log"), in.dir, s)
 	}

@@ -101,7 +101,6 @@ func (r *recipe) windows(answers []series.Answer, times promapi.Times, covered t
 				if w.Tiers == nil {
 					w.Tiers = make(map[string]TierWindow, len(r.tiers))
 				}
-				t.CPU, t.Frequency, t.Inflight, t.Latency = t.CPU.tidy(), t.Frequency.tidy(), t.Inflight.tidy(), t.Latency.tidy()
 				w.Tiers[tier.name] = t
 			}
 		}

@@ -6,78 +6,106 @@ import (
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/internal/signals"
+)
+
+var (
+	tierSettings = signals.Settings[config.Tier, config.Signal](signals.Tier)
+	tierReadings = signals.Readings[TierWindow, Reading](signals.Tier)
 )
 
 type tierRecipe struct {
-	name                 string
-	cpu, inflight        ref
-	replicas             gauge
-	frequency, cpus      ref // the sum of the frequencies, and how many there are
-	latency              ref // the user's own query
-	unit                 float64
-	served, downstreamed durations
+	name    string
+	readers []reader // in the table's order; nil for a signal that the tier lacks
 }
 
+// reader works out one signal from the answers, at one of the times that they are about.
+type reader func(answers []series.Answer, point int) Reading
+
 func (r *recipe) addTier(tier config.Tier) {
-	name := tier.Name + " "
-	t := tierRecipe{
-		name:      tier.Name,
-		cpu:       r.addSignal(name+"cpu", tier.CPU, series.Rate),
-		replicas:  r.addGauge(name+"replicas", tier.Replicas),
-		inflight:  r.addSignal(name+"inflight", tier.Inflight, series.Average),
-		frequency: r.addSignal(name+"frequency", tier.Frequency, series.Average),
-		unit:      selector.Seconds(tier.Latency.Unit),
-	}
-	if tier.Frequency.Selector != "" {
-		t.cpus = r.addSignal(name+"frequency", tier.Frequency, series.Present)
-	}
-	if latency := tier.Latency; latency.Selector == "" {
-		t.latency = r.addSignal(name+"latency", latency, series.Custom)
-	} else {
-		t.served = r.addDurations(name+"latency", r.parse(latency.Selector).Family(), latency.Unit, nil, true)
-	}
-	if calls := tier.Latency.Downstream; calls != "" {
-		unit := selector.UnitOf(calls)
-		if tier.Latency.Unit != selector.UnitOf(tier.Latency.Selector) {
-			unit = tier.Latency.Unit // the names do not tell, so the config has
+	t := tierRecipe{name: tier.Name, readers: make([]reader, len(tierSettings))}
+	for i, s := range tierSettings {
+		if setting := *s.In(&tier); setting.Given() {
+			t.readers[i] = r.addReader(tier.Name+" "+string(s.Key), s.Method, setting)
 		}
-		t.downstreamed = r.addDurations(name+"latency", r.parse(calls).Family(), unit, nil, true)
 	}
 	r.tiers = append(r.tiers, t)
 }
 
 func (t tierRecipe) at(answers []series.Answer, point int) (w TierWindow, known bool) {
-	sum := func(r ref) Reading { return fold(r.rows(answers), series.Plain, point).total() }
-	w = TierWindow{CPU: sum(t.cpu), Replicas: t.replicas.at(answers, point), Inflight: sum(t.inflight)}
-
-	frequencies := fold(t.frequency.rows(answers), series.Plain, point)
-	hertz := frequencies.mean()
-	if t.cpus != 0 {
-		hertz = frequencies.total().Or(math.NaN()) / sum(t.cpus).Or(math.NaN())
+	for i, read := range t.readers {
+		if read != nil {
+			value := read(answers, point)
+			*tierReadings[i].In(&w), known = value, known || value.known
+		}
 	}
-	if hertz > 0 {
-		w.Frequency = Read(hertz)
-	}
-	if seconds := t.ownTime(answers, point); seconds > 0 {
-		w.Latency = Read(seconds)
-	}
-	return w, w.CPU.known || w.Replicas.known || w.Inflight.known || w.Frequency.known || w.Latency.known
+	return w, known
 }
 
-// ownTime takes the time of a tier's calls off that of its requests. Where calls overlap, nothing may be left.
-func (t tierRecipe) ownTime(answers []series.Answer, point int) float64 {
-	if t.latency != 0 {
-		return fold(t.latency.rows(answers), series.Plain, point).mean() * t.unit
+func (r *recipe) addReader(name string, method signals.Method, s config.Signal) reader {
+	switch {
+	case method == signals.Newest:
+		return r.addGauge(name, s).at
+	case method == signals.SumOfRates:
+		return r.addSignal(name, s, series.Rate).sum
+	case method == signals.SumOfMeans:
+		return r.addSignal(name, s, series.Average).sum
+	case s.Query != "":
+		query, unit := r.addSignal(name, s, series.Custom), selector.Seconds(s.Unit)
+		return func(answers []series.Answer, point int) Reading {
+			return positive(fold(query.rows(answers), series.Plain, point).mean() * unit)
+		}
+	case method == signals.Mean:
+		return r.addMean(name, s)
 	}
-	if t.served.failed(answers) || t.downstreamed.failed(answers) {
-		return math.NaN()
+	return r.addMeanTime(name, s)
+}
+
+func (r ref) sum(answers []series.Answer, point int) Reading {
+	return fold(r.rows(answers), series.Plain, point).total().tidy()
+}
+
+func positive(value float64) Reading {
+	if value > 0 {
+		return Read(value).tidy()
 	}
-	count, seconds := t.served.totals(t.served.count.rows(answers), t.served.sum.rows(answers), t.served.native.rows(answers), point)
-	d := t.downstreamed
-	if calls, away := d.totals(d.count.rows(answers), d.sum.rows(answers), d.native.rows(answers), point); calls.known {
-		seconds -= away
+	return Reading{}
+}
+
+// addMean asks for a sum and a count, which unlike a mean can be shared between services.
+func (r *recipe) addMean(name string, s config.Signal) reader {
+	sum, count := r.addSignal(name, s, series.Average), r.addSignal(name, s, series.Present)
+	return func(answers []series.Answer, point int) Reading {
+		total := func(query ref) float64 { return fold(query.rows(answers), series.Plain, point).total().Or(math.NaN()) }
+		return positive(total(sum) / total(count))
 	}
-	return seconds / count.Or(math.NaN())
+}
+
+// addMeanTime takes the time of a tier's calls off that of its requests. Where calls overlap, nothing may be left.
+func (r *recipe) addMeanTime(name string, s config.Signal) reader {
+	served := r.addDurations(name, r.parse(s.Selector).Family(), s.Unit, nil, true)
+	var calls durations
+	if s.Downstream != "" {
+		unit := selector.UnitOf(s.Downstream)
+		if s.Unit != selector.UnitOf(s.Selector) {
+			unit = s.Unit // the names do not tell, so the config has
+		}
+		calls = r.addDurations(name, r.parse(s.Downstream).Family(), unit, nil, true)
+	}
+	return func(answers []series.Answer, point int) Reading {
+		if served.failed(answers) || calls.failed(answers) {
+			return Reading{}
+		}
+		count, seconds := served.at(answers, point)
+		if made, away := calls.at(answers, point); made.known {
+			seconds -= away
+		}
+		return positive(seconds / count.Or(math.NaN()))
+	}
+}
+
+func (d durations) at(answers []series.Answer, point int) (count Reading, seconds float64) {
+	return d.totals(d.count.rows(answers), d.sum.rows(answers), d.native.rows(answers), point)
 }
 
 // totals are requests a second, and the seconds that they took a second, or NaN.

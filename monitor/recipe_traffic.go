@@ -8,8 +8,11 @@ import (
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/model"
 )
+
+var statSettings = signals.Settings[config.Requests, config.Signal](signals.Stats)
 
 // trafficRecipe asks about all classes at once, and sorts the rows into classes itself.
 type trafficRecipe struct {
@@ -58,8 +61,9 @@ func (r *recipe) addTraffic() {
 		}
 	}
 	t.rate = r.addSignal("rate", requests.Rate, series.Rate, by...)
-	for stat, signal := range []config.Signal{requests.Mean, requests.P50, requests.P90, requests.P95, requests.P99} {
-		t.stats[stat], t.statUnits[stat] = r.addSignal(model.Stat(stat).String(), signal, series.Custom), selector.Seconds(signal.Unit)
+	for stat, s := range statSettings {
+		setting := *s.In(&requests)
+		t.stats[stat], t.statUnits[stat] = r.addSignal(string(s.Key), setting, series.Custom), selector.Seconds(setting.Unit)
 	}
 	if t.failing == nil {
 		t.errors, t.errorsIncluded = r.addSignal("errors", requests.Errors, series.Rate, t.labels...), requests.ErrorsIncluded

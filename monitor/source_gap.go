@@ -36,7 +36,11 @@ func (g *gap) mend(w *Window, reach time.Duration) {
 		w.Classes[name] = ClassWindow{Rate: class.Rate, Errors: class.Errors, Users: class.Users}
 	}
 	for name, tier := range w.Tiers {
-		tier.Latency, tier.Inflight = Reading{}, Reading{}
+		for _, s := range tierReadings {
+			if s.Timing {
+				*s.In(&tier) = Reading{}
+			}
+		}
 		w.Tiers[name] = tier
 	}
 }

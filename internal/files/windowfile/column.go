@@ -11,6 +11,7 @@ import (
 
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -64,7 +65,7 @@ func classesOf(w *monitor.Window) *map[string]class { return &w.Classes }
 func tiersOf(w *monitor.Window) *map[string]tier    { return &w.Tiers }
 
 func demandOf(className string) field[tier] {
-	return field[tier]{name: "demand of " + className, kind: seconds, set: func(t tier, r monitor.Reading) tier {
+	return field[tier]{name: "demand of " + className, unit: signals.Seconds, set: func(t tier, r monitor.Reading) tier {
 		if t.Demand == nil {
 			t.Demand = map[string]float64{}
 		}
@@ -74,11 +75,11 @@ func demandOf(className string) field[tier] {
 }
 
 func measured[T any](d *decoder, f field[T], name string, unit table.Unit, group func(*monitor.Window) *map[string]T) (column, error) {
-	if !f.kind.allows(unit) {
+	if !f.allows(unit) {
 		return column{}, fmt.Errorf("%s:%s %w", f.name, name, errUnit)
 	}
 	return column{identity: f.name + ":" + name, store: func(w *monitor.Window, cell []byte) error {
-		value, err := d.value(f.kind, cell, unit)
+		value, err := d.value(f.unit, cell, unit)
 		if value < 0 {
 			d.negatives++
 		}
@@ -97,11 +98,11 @@ func measured[T any](d *decoder, f field[T], name string, unit table.Unit, group
 	}}, nil
 }
 
-func (d *decoder) value(k kind, cell []byte, unit table.Unit) (float64, error) {
-	switch k {
-	case seconds:
+func (d *decoder) value(of signals.Unit, cell []byte, unit table.Unit) (float64, error) {
+	switch of {
+	case signals.Seconds:
 		return d.cells.Seconds(cell, unit)
-	case hertz:
+	case signals.Hertz:
 		return d.cells.Hertz(cell, unit)
 	default:
 		return d.cells.Number(cell)

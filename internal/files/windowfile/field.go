@@ -3,6 +3,7 @@ package windowfile
 
 import (
 	"github.com/apemd/apemd/internal/files/table"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -10,21 +11,13 @@ import (
 // field is one measurement of a class or tier, named as in JSON and before the colon in CSV.
 type field[T any] struct {
 	name string
-	kind kind
+	unit signals.Unit
 	get  func(T) monitor.Reading
 	set  func(T, monitor.Reading) T
 }
 
-type kind int
-
-const (
-	count kind = iota
-	seconds
-	hertz
-)
-
-func (k kind) allows(unit table.Unit) bool {
-	return unit == table.Unit{} || k == seconds && unit.IsTime() || k == hertz && unit.IsFrequency()
+func (f field[T]) allows(unit table.Unit) bool {
+	return unit == table.Unit{} || f.unit == signals.Seconds && unit.IsTime() || f.unit == signals.Hertz && unit.IsFrequency()
 }
 
 type (
@@ -32,32 +25,32 @@ type (
 	tier  = monitor.TierWindow
 )
 
-var classFields = []field[class]{
-	reading("rate", count, func(c *class) *monitor.Reading { return &c.Rate }),
-	reading("errors", count, func(c *class) *monitor.Reading { return &c.Errors }),
-	reading("users", count, func(c *class) *monitor.Reading { return &c.Users }),
-	latency(model.Mean), latency(model.P50), latency(model.P90), latency(model.P95), latency(model.P99),
-}
+var (
+	classFields = append(readings[class](signals.Class), latencies()...)
+	tierFields  = readings[tier](signals.Tier)
+)
 
-var tierFields = []field[tier]{
-	reading("replicas", count, func(t *tier) *monitor.Reading { return &t.Replicas }),
-	reading("cpu", count, func(t *tier) *monitor.Reading { return &t.CPU }),
-	reading("frequency", hertz, func(t *tier) *monitor.Reading { return &t.Frequency }),
-	reading("inflight", count, func(t *tier) *monitor.Reading { return &t.Inflight }),
-	reading("latency", seconds, func(t *tier) *monitor.Reading { return &t.Latency }),
-}
-
-func reading[T any](name string, k kind, at func(*T) *monitor.Reading) field[T] {
-	return field[T]{
-		name: name, kind: k,
-		get: func(v T) monitor.Reading { return *at(&v) },
-		set: func(v T, r monitor.Reading) T { *at(&v) = r; return v },
+func readings[T any](rows []signals.Signal) (fields []field[T]) {
+	for _, s := range signals.Readings[T, monitor.Reading](rows) {
+		fields = append(fields, field[T]{
+			name: string(s.Key), unit: s.Unit,
+			get: func(v T) monitor.Reading { return *s.In(&v) },
+			set: func(v T, r monitor.Reading) T { *s.In(&v) = r; return v },
+		})
 	}
+	return fields
 }
 
-func latency(stat model.Stat) field[class] {
+func latencies() (fields []field[class]) {
+	for stat, s := range signals.Stats {
+		fields = append(fields, latency(model.Stat(stat), s))
+	}
+	return fields
+}
+
+func latency(stat model.Stat, s signals.Signal) field[class] {
 	return field[class]{
-		name: stat.String(), kind: seconds,
+		name: string(s.Key), unit: s.Unit,
 		get: func(c class) monitor.Reading {
 			if c.At(stat) == 0 {
 				return monitor.Reading{}

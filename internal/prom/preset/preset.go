@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/apemd/apemd/internal/signals"
 )
 
 // Target is the workload that a preset is applied to.
@@ -28,10 +30,20 @@ type Signals struct {
 	Rate, Errors     string
 	ErrorsIncluded   bool
 
-	CPU, Replicas string
-	// ReplicasRepeat is set where each series holds the whole count, so that they must not be summed.
-	ReplicasRepeat            bool
-	Frequency, FrequencyQuery string
+	tier sources
+}
+
+type sources map[signals.Key]Source
+
+// Source is a tier's signal, with the keys that it would have in the config.
+type Source struct{ Selector, Query, Aggregate, Downstream string }
+
+// OfTier returns the zero Source for a signal that the preset does not have.
+func (s Signals) OfTier(key signals.Key) Source {
+	if key == signals.Latency {
+		return Source{Selector: s.Durations, Downstream: s.Calls}
+	}
+	return s.tier[key]
 }
 
 // Preset is one source of metrics.
@@ -199,23 +211,26 @@ func kubernetes(t Target) Signals {
 	if t.StatefulSet {
 		kind = "statefulset"
 	}
-	return Signals{
-		CPU:            "container_cpu_usage_seconds_total{" + containers + "," + t.Processes() + "}",
-		Replicas:       fmt.Sprintf("kube_%[1]s_status_replicas_ready{namespace=%[2]q,%[1]s=%[3]q}", kind, t.Namespace, t.Name),
-		ReplicasRepeat: true,
-	}
+	return Signals{tier: sources{
+		signals.CPU:      {Selector: "container_cpu_usage_seconds_total{" + containers + "," + t.Processes() + "}"},
+		signals.Replicas: {Selector: fmt.Sprintf("kube_%[1]s_status_replicas_ready{namespace=%[2]q,%[1]s=%[3]q}", kind, t.Namespace, t.Name), Aggregate: "max"},
+	}}
 }
 
 func process(t Target) Signals {
-	return Signals{CPU: "process_cpu_seconds_total{" + t.Processes() + "}", Replicas: "up{" + t.Processes() + "}"}
+	return Signals{tier: sources{
+		signals.CPU:      {Selector: "process_cpu_seconds_total{" + t.Processes() + "}"},
+		signals.Replicas: {Selector: "up{" + t.Processes() + "}"},
+	}}
 }
 
 // On Kubernetes only the nodes that run the workload's pods count.
 func nodeExporter(t Target) Signals {
 	const hertz = "node_cpu_scaling_frequency_hertz"
 	if t.Namespace == "" || t.Scraping {
-		return Signals{Frequency: hertz}
+		return Signals{tier: sources{signals.Frequency: {Selector: hertz}}}
 	}
 	nodes := `label_replace(kube_pod_info{` + t.Processes() + `}, "nodename", "$1", "node", "(.+)")`
-	return Signals{FrequencyQuery: "avg(avg_over_time(" + hertz + "[$window]) and on (instance) (node_uname_info and on (nodename) " + nodes + "))"}
+	query := "avg(avg_over_time(" + hertz + "[$window]) and on (instance) (node_uname_info and on (nodename) " + nodes + "))"
+	return Signals{tier: sources{signals.Frequency: {Query: query}}}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/apemd/apemd/internal/prom/promapi"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -106,7 +107,7 @@ func (e *exam) run(ctx context.Context) {
 	e.requests(ctx)
 	for _, class := range e.service.Classes {
 		if class.Users.Given() {
-			e.signal(ctx, class.Name+" users", class.Users.Selector, describe("%.4g", e.Window.Classes[class.Name].Users))
+			e.signal(ctx, class.Name+" users", class.Users.Selector, describe(signals.Users, e.Window.Classes[class.Name].Users))
 		}
 	}
 	for _, tier := range e.service.Tiers {
@@ -165,11 +166,31 @@ func (e *exam) warnOfSparseSamples(ctx context.Context, f *Finding, text string)
 	}
 }
 
-func describe(format string, r monitor.Reading) string {
-	if value, known := r.Get(); known {
-		return fmt.Sprintf(format, value)
+// describe is empty for an unknown value.
+func describe(s signals.Signal, r monitor.Reading) string {
+	switch value, known := r.Get(); {
+	case !known:
+		return ""
+	case s.Unit == signals.Seconds:
+		return duration(value)
+	case s.Unit == signals.Hertz:
+		return fmt.Sprintf("%.3g GHz", value/1e9)
+	default:
+		return fmt.Sprintf(s.Format, value)
 	}
-	return ""
+}
+
+func warnOfUnit(f *Finding, s signals.Signal, value float64) {
+	low, high := value < s.Low, s.High > 0 && value > s.High
+	switch s.Unit {
+	case signals.Seconds:
+		f.warnIf(high, "that is very slow; if the metric is in milliseconds, set unit: ms")
+		f.warnIf(low, "that is very fast; check unit")
+	case signals.Hertz:
+		f.warnIf(low || high, "it must be in hertz; convert it with a query")
+	default:
+		f.warnIf(low || high, "that is not a likely %s; convert it with a query", s.Name)
+	}
 }
 
 func duration(seconds float64) string {

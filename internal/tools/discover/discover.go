@@ -16,6 +16,7 @@ import (
 	"github.com/apemd/apemd/internal/prom/promapi"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -122,7 +123,7 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 		s.findTraefikServers(v)
 		window = max(window, s.windowFor(v.durations()))
 		if w := v.tiers[0].workload; w.Namespace != "" { // cAdvisor is often scraped less often than the workload
-			cpu, _ := selector.Parse(preset.Named("kubernetes").Signals(w).CPU)
+			cpu, _ := selector.Parse(preset.Named("kubernetes").Signals(w).OfTier(signals.CPU).Selector)
 			window = max(window, s.windowFor(cpu))
 		}
 	}

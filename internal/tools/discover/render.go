@@ -13,6 +13,7 @@ import (
 
 	"github.com/apemd/apemd/internal/prom/preset"
 	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/signals"
 )
 
 // quote makes any text one YAML value.
@@ -139,8 +140,8 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 		p.line(4, "cores: 1", "a guess: set the cores that one replica may use")
 	}
 	if w.Namespace == "" {
-		p.signal("cpu", t.cpu, "a counter of CPU seconds")
-		p.signal("replicas", t.replicas, "a gauge of ready replicas")
+		p.signal(signals.CPU, t.cpu, "a counter of CPU seconds")
+		p.signal(signals.Replicas, t.replicas, "a gauge of ready replicas")
 	}
 	switch {
 	case w.StatefulSet:
@@ -151,10 +152,10 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 	}
 }
 
-func (p *page) signal(key, value, what string) {
+func (p *page) signal(key signals.Key, value, what string) {
 	if value == "" {
-		p.line(4, "# "+key+": SELECTOR", "none found; "+what)
+		p.line(4, "# "+string(key)+": SELECTOR", "none found; "+what)
 	} else {
-		p.line(4, key+": "+value, "")
+		p.line(4, string(key)+": "+value, "")
 	}
 }
