@@ -38,6 +38,7 @@ It reports each class's prediction error and, beside what really ran, the core-h
 have used and the minutes in which the objectives would have held.
 
 The recommendations were not followed, so the last two are the model's estimate, and are marked so.
+A minute in which a replica would carry clearly more than any was seen to is unproven, not held.
 Nothing is scaled or stored.`,
 		Example: `  apemd backtest --config examples/shop.yaml examples/shop-windows.csv
   apemd backtest --config apemd.yaml --from 7d --html report.html`,

@@ -40,7 +40,7 @@ func each(windows []monitor.Window) iter.Seq2[monitor.Window, error] {
 // oneTier has M/M/1 replicas of 100 ms, so its objective holds up to 5 requests a second for each.
 var oneTier = config.Service{
 	Name: "api", Attainment: 0.99, Classes: []config.Class{{Name: "get", SLO: model.Latency{Mean: 0.2}}},
-	Tiers: []config.Tier{{Name: "app", Cores: 2, Cost: 3, Startup: 2 * time.Minute}},
+	Tiers: []config.Tier{{Name: "app", Cores: 2, Cost: 3, MaxReplicas: 100, Startup: 2 * time.Minute}},
 }
 
 // minutes makes a window for each rate, a minute apart, run on 10 replicas. A rate of -1 is a missing
@@ -99,15 +99,16 @@ func replicaMinutes(u Usage) int { return int(math.Round(u.CoreHours.Or(math.NaN
 
 func TestStartingReplicasArePaidForAndDoNotServe(t *testing.T) {
 	// Paid for: 10 2 2 8 8 8 8 2. Serving: 10 2 2 2 2 8 8 2, so the first three minutes at 32 miss.
+	// No replica was seen to carry over 3.2 requests a second, so the three minutes at 4 are unproven.
 	r := mustRun(t, &oracle{}, oneTier, time.Minute, minutes(8, 8, 32, 32, 32, 32, 8, 8))
 	want := func(replicaMinutes, changes float64, m Minutes) Outcome {
 		usage := Usage{monitor.Read(replicaMinutes / 60 * 2), monitor.Read(replicaMinutes / 60 * 3), monitor.Read(changes)}
 		return Outcome{usage, m, map[string]Usage{"app": usage}, map[string]Minutes{"get": m}}
 	}
-	if diff := cmp.Diff([]Outcome{want(80, 0, Minutes{8, 0}), want(48, 3, Minutes{8, 3})}, []Outcome{r.Actual, r.Estimated}); diff != "" {
+	if diff := cmp.Diff([]Outcome{want(80, 0, Minutes{8, 0, 0}), want(48, 3, Minutes{8, 3, 3})}, []Outcome{r.Actual, r.Estimated}); diff != "" {
 		t.Errorf("actual and estimated (-want +got):\n%s", diff)
 	}
-	if got := r.Errors["get"]["mean"]; got != (Error{8, 10, 10, 10, monitor.Read(0)}) || r.Check != (Minutes{8, 0}) || len(r.Notes) > 0 {
+	if got := r.Errors["get"]["mean"]; got != (Error{8, 10, 10, 10, monitor.Read(0), 0}) || r.Check != (Minutes{8, 0, 0}) || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "For 6m a replica of app") {
 		t.Errorf("error %+v, check %+v, notes %q", got, r.Check, r.Notes)
 	}
 }
@@ -137,6 +138,7 @@ func TestLearningAndGapsAreSaidAndNotJudged(t *testing.T) {
 
 func TestAModelThatMisjudgesTheRealRunIsNoted(t *testing.T) {
 	windows := minutes(8, 8, 8, 8)
+	windows[3].Tiers["app"] = monitor.TierWindow{Replicas: monitor.Read(2)} // so that the advice is within the evidence
 	windows[1].Classes["get"] = monitor.ClassWindow{Rate: monitor.Read(8), Latency: model.Latency{Mean: 3}}
 	r := mustRun(t, &oracle{}, oneTier, time.Minute, windows)
 	if r.Actual.Missed != 1 || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "expects 0% of minutes missed, and 25% were") {
@@ -236,28 +238,6 @@ func TestTheEstimateIsNearWhatFollowingReallyGives(t *testing.T) {
 	}
 	if e := estimate.Errors["browse"]["mean"]; e.Median > 6 || e.Windows < 700 {
 		t.Errorf("with 3%% of noise the error is %+v", e)
-	}
-}
-
-func TestAnEstimateBeyondTheUtilisationSeenIsNoted(t *testing.T) {
-	shop := viewtest.Shop(t, "shop", "")
-	noted := func(windows []monitor.Window) bool {
-		report := mustRun(t, step.NewController(shop, viewtest.Interval), shop, viewtest.Interval, windows)
-		return strings.Contains(strings.Join(report.Notes, " "), "app was hardly seen above")
-	}
-	windows := oversized(shop, 240)
-	if !noted(windows) {
-		t.Error("no note, though the tier always ran oversized")
-	}
-	windows[0] = viewtest.Window(shop, windows[0].Time, 80, 4, 4)
-	if !noted(windows) {
-		t.Error("no note, though the tier was busy in one window only")
-	}
-	for i := range 20 {
-		windows[i] = viewtest.Window(shop, windows[i].Time, 80, 4, 4)
-	}
-	if noted(windows) {
-		t.Error("a note, though the tier was seen 80% busy")
 	}
 }
 

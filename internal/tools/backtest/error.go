@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
@@ -15,31 +16,48 @@ type predictionErrors map[string]*[model.P99 + 1]errorSeries
 // errorSeries is in percent of what was observed.
 type errorSeries struct {
 	signed   []float32 // of the model
+	missing  int       // windows with no prediction
 	repeated []float32 // the size of the error made by repeating the observation before
 	before   float64   // that observation; 0 until there is one
 }
 
-func (e predictionErrors) add(d step.Decision) {
+// missingError is the size of the error of a window with no prediction: that of predicting 0.
+const missingError = 100
+
+// add takes a window. Once learning is over, a prediction is due for each class that has traffic.
+func (e predictionErrors) add(w monitor.Window, d step.Decision, classes []config.Class) {
 	for name, class := range d.Classes {
-		if e[name] == nil {
-			e[name] = new([model.P99 + 1]errorSeries)
-		}
-		for stat := model.Mean; stat <= model.P99; stat++ {
-			e[name][stat].add(class.Predicted.At(stat), class.Observed.At(stat))
+		e.addClass(name, class, advises(d) && w.Classes[name].Rate.Or(0) > 0)
+	}
+	for _, class := range classes {
+		if _, decided := d.Classes[class.Name]; !decided {
+			seen := w.Classes[class.Name]
+			e.addClass(class.Name, step.ClassDecision{Observed: seen.Latency}, advises(d) && seen.Rate.Or(0) > 0)
 		}
 	}
 }
 
-func (s *errorSeries) add(predicted, observed float64) {
+func (e predictionErrors) addClass(name string, class step.ClassDecision, due bool) {
+	if e[name] == nil {
+		e[name] = new([model.P99 + 1]errorSeries)
+	}
+	for stat := model.Mean; stat <= model.P99; stat++ {
+		e[name][stat].add(class.Predicted.At(stat), class.Observed.At(stat), due)
+	}
+}
+
+func (s *errorSeries) add(predicted, observed float64, due bool) {
 	if observed <= 0 {
 		return
 	}
 	off := func(guess float64) float64 { return min(100*(guess-observed)/observed, math.MaxFloat32) }
 	if predicted > 0 {
 		s.signed = append(s.signed, float32(off(predicted)))
-		if s.before > 0 {
-			s.repeated = append(s.repeated, float32(math.Abs(off(s.before))))
-		}
+	} else if due {
+		s.missing++
+	}
+	if s.before > 0 && (predicted > 0 || due) {
+		s.repeated = append(s.repeated, float32(math.Abs(off(s.before))))
 	}
 	s.before = observed
 }
@@ -49,7 +67,7 @@ func (e predictionErrors) summary() map[string]map[string]Error {
 	summary := map[string]map[string]Error{}
 	for name, stats := range e {
 		for stat, series := range stats {
-			if len(series.signed) == 0 {
+			if len(series.signed)+series.missing == 0 {
 				continue
 			}
 			if summary[name] == nil {
@@ -62,11 +80,15 @@ func (e predictionErrors) summary() map[string]map[string]Error {
 }
 
 func (s *errorSeries) summary() Error {
-	e := Error{Windows: len(s.signed), Bias: quantile(s.signed, 0.5)}
+	e := Error{Windows: len(s.signed) + s.missing, Unpredicted: s.missing}
+	if len(s.signed) > 0 {
+		e.Bias = quantile(s.signed, 0.5)
+	}
 	sizes := s.signed
 	for i, signed := range sizes {
 		sizes[i] = max(signed, -signed)
 	}
+	sizes = append(sizes, slices.Repeat([]float32{missingError}, s.missing)...)
 	e.Median, e.P90 = quantile(sizes, 0.5), quantile(sizes, 0.9)
 	if len(s.repeated) > 0 {
 		e.NaiveMedian = monitor.Read(quantile(s.repeated, 0.5))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -65,7 +66,7 @@ func (p *plots) add(d step.Decision, tiers []tierAccount, estimates []model.Late
 type tile struct{ Label, Value, Detail string }
 
 type reportPage struct {
-	Service, Period, Coverage, EstimateNote, Policy string
+	Service, Period, Coverage, Headline, EstimateNote, Policy string
 
 	Style  template.CSS
 	Script template.JS
@@ -86,7 +87,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		return err
 	}
 	page := reportPage{
-		Service: r.Service, Period: r.period(), Coverage: r.coverage(), EstimateNote: estimateNote, Notes: r.Notes,
+		Service: r.Service, Period: r.period(), Coverage: r.coverage(), Headline: r.headline(), EstimateNote: estimateNote, Notes: r.Notes,
 		Style: template.CSS(chart.CSS), Script: template.JS(chart.Script),
 		Policy: fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; base-uri 'none'", policyHash(chart.CSS), policyHash(chart.Script)),
 		Errors: r.errorTable(), Usage: r.usageTable(), Objectives: r.objectiveTable(), Tiles: r.tiles(),
@@ -104,7 +105,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		c.Series[1].Name, c.Series[1].Points = "with apemd*", r.plots.followed[i]
 		page.Replicas = append(page.Replicas, c)
 	}
-	page.EstimatedLatency = r.plots.estimatedLatency()
+	page.EstimatedLatency = r.plots.estimatedLatency(r.pastEvidence)
 	return parsed.Execute(w, page)
 }
 
@@ -113,10 +114,14 @@ func policyHash(text string) string {
 	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
 }
 
-func (p *plots) estimatedLatency() []chart.Chart {
-	var overloads []chart.Band
+func (p *plots) estimatedLatency(pastEvidence map[int64]bool) []chart.Chart {
+	var bands []chart.Band
+	for _, start := range slices.Sorted(maps.Keys(pastEvidence)) {
+		from := chart.At(time.Unix(start, 0))
+		bands = append(bands, chart.Band{Name: "past the evidence*", Kind: "modelled", From: from, To: from + max(60, p.spacing)})
+	}
 	for _, stretch := range p.overloads {
-		overloads = append(overloads, chart.Band{Name: "overloaded*", Kind: "over", From: stretch[0], To: stretch[1]})
+		bands = append(bands, chart.Band{Name: "overloaded*", Kind: "over", From: stretch[0], To: stretch[1]})
 	}
 	var charts []chart.Chart
 	for i, class := range p.classes {
@@ -128,7 +133,7 @@ func (p *plots) estimatedLatency() []chart.Chart {
 			c := p.history.Blank(fmt.Sprintf("estimated-%d-%s", i, stat), fmt.Sprintf("%s: %s latency with apemd*", class.Name, stat), chart.Seconds)
 			c.Series = []chart.Series{{Name: "estimated*", Look: chart.Proposed, Points: points}}
 			c.Limit, c.Ceiling = chart.Limit{Name: "objective", Y: limit}, chart.Ceiling(limit, points)
-			c.Bands = slices.Concat(c.Bands, overloads)
+			c.Bands = slices.Concat(c.Bands, bands)
 			charts = append(charts, c)
 		}
 	}
@@ -144,11 +149,19 @@ func (r *Report) tiles() []tile {
 		}
 	}
 	actual, estimated := r.Actual, r.Estimated
+	saving, minutes := ", the model's estimate", "the model's estimate"
+	if len(r.pastEvidence) > 0 {
+		saving = ", unproven"
+	}
+	if estimated.Unproven > 0 {
+		minutes = fmt.Sprintf("and %d of %d unproven", estimated.Unproven, estimated.Judged)
+	}
 	return []tile{
 		worst,
 		{"Core-hours", number(actual.CoreHours), "as it really ran"},
-		{"Core-hours with apemd*", number(estimated.CoreHours), difference(actual.CoreHours, estimated.CoreHours) + ", the model's estimate"},
+		{"Core-hours with apemd*", number(estimated.CoreHours), difference(actual.CoreHours, estimated.CoreHours) + saving},
+		{"Core-hours within the evidence*", number(r.WithinEvidence.CoreHours), difference(actual.CoreHours, r.WithinEvidence.CoreHours)},
 		{"Minutes within objectives", actual.heldShare(), "as it really ran"},
-		{"Minutes within, with apemd*", estimated.heldShare(), "the model's estimate"},
+		{"Minutes within, with apemd*", estimated.heldShare(), minutes},
 	}
 }

@@ -5,32 +5,64 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/model"
+	"github.com/apemd/apemd/monitor"
 )
 
-// judge counts the minutes in which objectives were missed, since `attainment` is a share of minutes.
+// judge finds the minutes in which objectives were missed, since `attainment` is a share of minutes.
 // A minute's latency is the mean of its windows', weighted by their requests.
 type judge struct {
 	classes []config.Class
-	minute  time.Time
-	worth   int // minutes that the open one stands for: more than 1 where windows are further apart
+	open    minute
 	sums    [][model.P99 + 1]weighted
+	closed  []judgedMinute
+}
 
-	all     Minutes
-	byClass []Minutes
+// minute is one of the clock.
+type minute struct {
+	start int64 // epoch seconds
+	worth int   // minutes that it stands for: more than 1 where windows are further apart
 }
 
 type weighted struct{ sum, weight float64 }
 
+// verdict is ordered, so that the highest of the classes' is that of the service.
+type verdict uint8
+
+const (
+	unjudged verdict = iota
+	held
+	missed
+)
+
+type judgedMinute struct {
+	minute
+	all     verdict
+	byClass []verdict
+}
+
 func newJudge(classes []config.Class) *judge {
-	return &judge{classes: classes, sums: make([][model.P99 + 1]weighted, len(classes)), byClass: make([]Minutes, len(classes))}
+	return &judge{classes: classes, sums: make([][model.P99 + 1]weighted, len(classes))}
 }
 
 // enter moves to the minute of the window that stands for the span up to end.
 func (j *judge) enter(end time.Time, span time.Duration) {
-	if minute := end.Add(-span / 2).Truncate(time.Minute); !minute.Equal(j.minute) {
+	if start := end.Add(-span / 2).Truncate(time.Minute).Unix(); start != j.open.start || j.open.worth == 0 {
 		j.close()
-		j.minute, j.worth = minute, max(1, int(span.Round(time.Minute).Minutes()))
+		j.open = minute{start, max(1, int(span.Round(time.Minute).Minutes()))}
 	}
+}
+
+// observe takes a window as it was measured.
+func (j *judge) observe(w monitor.Window, span time.Duration) {
+	j.enter(w.Time, span)
+	for i, class := range j.classes {
+		seen := w.Classes[class.Name]
+		j.add(i, seen.Latency, requests(seen, span))
+	}
+}
+
+func requests(seen monitor.ClassWindow, span time.Duration) float64 {
+	return (seen.Rate.Or(0) + seen.Errors.Or(0)) * span.Seconds()
 }
 
 // add takes a class's latency in one window. That of an overloaded service is infinite.
@@ -44,38 +76,62 @@ func (j *judge) add(class int, latency model.Latency, requests float64) {
 }
 
 func (j *judge) close() {
-	anyJudged, anyMissed := false, false
+	m := judgedMinute{minute: j.open, byClass: make([]verdict, len(j.classes))}
 	for i, class := range j.classes {
-		judged, missed := false, false
 		for stat := model.Mean; stat <= model.P99; stat++ {
-			if w, limit := j.sums[i][stat], class.SLO.At(stat); limit > 0 && w.weight > 0 {
-				judged, missed = true, missed || w.sum/w.weight > limit*(1+1e-9)
+			switch w, limit := j.sums[i][stat], class.SLO.At(stat); {
+			case limit == 0 || w.weight == 0:
+			case w.sum/w.weight > limit*(1+1e-9):
+				m.byClass[i] = missed
+			default:
+				m.byClass[i] = max(m.byClass[i], held)
 			}
 		}
-		j.byClass[i].count(judged, missed, j.worth)
-		anyJudged, anyMissed = anyJudged || judged, anyMissed || missed
+		m.all = max(m.all, m.byClass[i])
 	}
-	j.all.count(anyJudged, anyMissed, j.worth)
+	if m.all != unjudged {
+		j.closed = append(j.closed, m)
+	}
 	clear(j.sums)
 }
 
-func (m *Minutes) count(judged, missed bool, minutes int) {
-	if judged {
-		m.Judged += minutes
+// held closes the last minute and returns those in which every objective held.
+func (j *judge) held() map[minute]bool {
+	j.close()
+	minutes := map[minute]bool{}
+	for _, m := range j.closed {
+		minutes[m.minute] = m.all == held
 	}
-	if missed {
-		m.Missed += minutes
-	}
+	return minutes
 }
 
-// outcome closes the last minute and returns the counts.
-func (j *judge) outcome() Outcome {
+// outcome closes the last minute and returns the counts. A minute past the evidence is missed or unproven.
+func (j *judge) outcome(pastEvidence map[int64]bool) Outcome {
 	j.close()
-	o := Outcome{Minutes: j.all, Tiers: map[string]Usage{}, Classes: map[string]Minutes{}}
+	o := Outcome{Tiers: map[string]Usage{}, Classes: map[string]Minutes{}}
+	byClass := make([]Minutes, len(j.classes))
+	for _, m := range j.closed {
+		o.count(m.all, pastEvidence[m.start], m.worth)
+		for i, v := range m.byClass {
+			byClass[i].count(v, pastEvidence[m.start], m.worth)
+		}
+	}
 	for i, class := range j.classes {
 		if class.SLO != (model.Latency{}) {
-			o.Classes[class.Name] = j.byClass[i]
+			o.Classes[class.Name] = byClass[i]
 		}
 	}
 	return o
+}
+
+func (m *Minutes) count(v verdict, pastEvidence bool, minutes int) {
+	if v != unjudged {
+		m.Judged += minutes
+	}
+	switch {
+	case v == missed:
+		m.Missed += minutes
+	case v == held && pastEvidence:
+		m.Unproven += minutes
+	}
 }

@@ -14,14 +14,12 @@ const (
 	checkTolerance = 0.02
 	// shortHistory is under how many stabilisation periods the wait before the first shrink weighs on the result.
 	shortHistory = 6
-	// extrapolationTolerance is the share of the time that a tier may be busier than is familiar without a note.
-	extrapolationTolerance = 0.1
 )
 
 func span(seconds float64) string { return chart.Span(time.Duration(seconds * float64(time.Second))) }
 
 // notes lists what a reader must know before believing the figures.
-func (r *run) notes() []string {
+func (r *run) notes(e evidence) []string {
 	notes := []string{}
 	note := func(applies bool, format string, args ...any) {
 		if applies {
@@ -38,7 +36,7 @@ func (r *run) notes() []string {
 	note(seconds.Stale > 0, "The windows had no usable data for %s. Sizes are held then, and no objective is judged.", span(seconds.Stale))
 	note(seconds.Untrusted > 0, "The model was untrusted for %s. A utilisation rule decided then, and the estimated latency is least sure.", span(seconds.Untrusted))
 	note(seconds.Unreachable > 0, "For %s no allowed size met the objectives.", span(seconds.Unreachable))
-	note(r.unsolved > 0, "The model could not be solved in %d windows, which the estimate leaves out.", r.unsolved)
+	note(r.unpredicted > 0, "There was traffic but no prediction in %d of the windows. The estimate counts them as missed.", r.unpredicted)
 	note(r.spacing > r.Interval*3/2 || r.spacing < r.Interval*2/3,
 		"The windows are %s apart, but the config's interval is %s. Set it to theirs for a faithful test.", chart.Span(r.spacing), chart.Span(r.Interval))
 	note(r.overlapping > report.Windows/2,
@@ -51,11 +49,13 @@ func (r *run) notes() []string {
 	note(slices.ContainsFunc(r.tiers, func(a tierAccount) bool { return a.seen && a.followedUnseen > 0 }),
 		"Core-hours leave out, on both sides, the windows that lack a tier's replica count.")
 	note(r.interrupted, "After missing data the step starts again from the size that really ran, which moves the estimate toward it.")
-	for _, tier := range r.tiers {
+	for k, tier := range r.tiers {
 		note(!tier.seen, "The windows hold no replica count for %s, so what it really used is unknown.", tier.Name)
-		note(tier.extrapolated() > extrapolationTolerance,
-			"%s was hardly seen above %d%% utilisation, and with apemd it would be busier for %.0f%% of the time. Its latency is extrapolated there.",
-			tier.Name, tier.familiarBusy(), 100*tier.extrapolated())
+		past := e.tiers[k]
+		unseen := math.IsInf(past.furthest, 1)
+		note(unseen, "No replica of %s was seen to carry load while the objectives held, so nothing proves any size.", tier.Name)
+		note(past.minutes > 0 && !unseen, "For %s a replica of %s would carry up to %.3g times the most that one was seen to while the objectives held.",
+			span(60*float64(past.minutes)), tier.Name, past.furthest)
 		note(tier.MaxStepUp > 0 || tier.MaxStepDown > 0,
 			"The step limits of %s can keep recommendations near the size that really ran. Lift them to see where it would settle.", tier.Name)
 	}

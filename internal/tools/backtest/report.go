@@ -26,14 +26,17 @@ type Report struct {
 	Actual Outcome `json:"actual"`
 	// Estimated is the model's estimate for a service that followed the recommendations.
 	Estimated Outcome `json:"estimated"`
+	// WithinEvidence is what Estimated would have used with no replica clearly past what one was seen to carry.
+	WithinEvidence Resources `json:"estimated_within_evidence"`
 	// Check is the model's estimate for the replicas that really ran. How far it is from Actual
 	// shows how far to trust Estimated.
 	Check Minutes `json:"estimated_at_actual_replicas"`
 	// Notes are the caveats that apply to this history.
 	Notes []string `json:"notes"`
 
-	service config.Service
-	plots   *plots // nil unless charts were asked for
+	service      config.Service
+	pastEvidence map[int64]bool // by a minute's start
+	plots        *plots         // nil unless charts were asked for
 }
 
 // Coverage divides the time from Report.From to Report.To by the status of its decisions.
@@ -54,6 +57,8 @@ type Error struct {
 	Bias    float64 `json:"bias"`   // its median with the sign kept; above 0 the model is pessimistic
 	// NaiveMedian is the Median of a guess that repeats the observation before.
 	NaiveMedian monitor.Reading `json:"naive_median,omitzero"`
+	// Unpredicted is how many of Windows had no prediction. Each is an error of 100%, and is left out of Bias.
+	Unpredicted int `json:"unpredicted"`
 }
 
 // Outcome is what one way of sizing the service used and achieved.
@@ -62,6 +67,12 @@ type Outcome struct {
 	Minutes                    // of all objectives together
 	Tiers   map[string]Usage   `json:"tiers"`
 	Classes map[string]Minutes `json:"classes"` // those with an objective
+}
+
+// Resources is the usage of all tiers, and of each.
+type Resources struct {
+	Usage
+	Tiers map[string]Usage `json:"tiers"`
 }
 
 // Usage is the resources of a tier, or of all. They are unknown where the replicas are.
@@ -75,4 +86,6 @@ type Usage struct {
 type Minutes struct {
 	Judged int `json:"minutes_judged"`
 	Missed int `json:"minutes_missed"`
+	// Unproven are neither missed nor held: the model expects them to hold, but past the evidence.
+	Unproven int `json:"minutes_unproven"`
 }

@@ -44,7 +44,8 @@ type run struct {
 	errors                   predictionErrors
 	tiers                    []tierAccount
 	actual, estimated, check *judge
-	unsolved                 int // windows at which the model could not be solved
+	carried                  *carried
+	unpredicted              int // windows in which a class had traffic, but no prediction or no estimate
 	overlapping              int // windows that share over a third of their range with the one before
 }
 
@@ -79,6 +80,7 @@ func start(stepper Stepper, first []monitor.Window, options Options) *run {
 		Options: options, stepper: stepper, spacing: usualSpacing(first, options.Interval),
 		report: Report{Service: service.Name, service: service}, errors: predictionErrors{},
 		actual: newJudge(service.Classes), estimated: newJudge(service.Classes), check: newJudge(service.Classes),
+		carried: newCarried(service.Classes),
 	}
 	for _, tier := range service.Tiers {
 		r.tiers = append(r.tiers, tierAccount{Tier: tier, follower: follower{startup: tier.Startup}})
@@ -130,7 +132,7 @@ func (r *run) add(w monitor.Window) {
 	if d.Recalibrated {
 		r.report.Recalibrations++
 	}
-	r.errors.add(d)
+	r.errors.add(w, d, r.Service.Classes)
 	if w.Seconds > 1.5*span.Seconds() {
 		r.overlapping++
 	}
@@ -139,17 +141,20 @@ func (r *run) add(w monitor.Window) {
 	for i := range r.tiers {
 		r.tiers[i].follower.advance(w.Time.Add(-span / 2))
 		r.tiers[i].pay(w.Tiers[r.tiers[i].Name].Replicas, span.Seconds())
-		r.tiers[i].noteUtilization(d.Tiers[r.tiers[i].Name], span.Seconds())
 	}
+	r.carried.add(w, span, r.tiers, advises(d))
 	var estimates []model.Latency
-	if d.Status != step.Stale && d.Status != step.Learning {
-		estimates = r.judge(w, span)
+	if advises(d) {
+		estimates = r.judge(w, d, span)
 	}
 	r.report.plots.add(d, r.tiers, estimates)
 	for i := range r.tiers {
 		r.tiers[i].follow(w.Time, d.Tiers[r.tiers[i].Name].Recommended)
 	}
 }
+
+// advises reports whether the step had data and was done learning, so that it answers for the window.
+func advises(d step.Decision) bool { return d.Status != step.Stale && d.Status != step.Learning }
 
 func (c *Coverage) of(status step.Status) *float64 {
 	switch status {
@@ -168,7 +173,7 @@ func (c *Coverage) of(status step.Status) *float64 {
 
 // judge holds a window to the objectives, and returns each class's latency had the
 // recommendations been followed.
-func (r *run) judge(w monitor.Window, span time.Duration) (estimates []model.Latency) {
+func (r *run) judge(w monitor.Window, d step.Decision, span time.Duration) (estimates []model.Latency) {
 	var checks []model.Latency
 	if m, ok := r.stepper.Model(); ok {
 		m.Method = model.Approximate // as in the daemon: exact solutions of closed classes can take seconds
@@ -181,23 +186,30 @@ func (r *run) judge(w monitor.Window, span time.Duration) (estimates []model.Lat
 		}
 		estimates = r.latencies(m)
 	}
-	for _, j := range []*judge{r.actual, r.estimated, r.check} {
-		j.enter(w.Time, span)
-	}
+	r.actual.observe(w, span)
+	r.estimated.enter(w.Time, span)
+	r.check.enter(w.Time, span)
+	lacking := false
 	for i, class := range r.Service.Classes {
-		seen := w.Classes[class.Name]
-		requests := (seen.Rate.Or(0) + seen.Errors.Or(0)) * span.Seconds()
-		r.actual.add(i, seen.Latency, requests)
-		if estimates != nil && checks != nil {
-			r.estimated.add(i, estimates[i], requests)
-			r.check.add(i, checks[i], requests)
+		seen, none := w.Classes[class.Name], model.Latency{}
+		estimate, check := unbounded, unbounded // what the model cannot say counts as a miss
+		unpredicted := seen.Latency != none && d.Classes[class.Name].Predicted == none
+		if unpredicted || estimates == nil || checks == nil || estimates[i] == none {
+			lacking = lacking || requests(seen, span) > 0
+		} else {
+			estimate, check = estimates[i], checks[i]
 		}
+		r.estimated.add(i, estimate, requests(seen, span))
+		r.check.add(i, check, requests(seen, span))
 	}
-	if estimates == nil || checks == nil {
-		r.unsolved++
+	if lacking {
+		r.unpredicted++
 	}
 	return estimates
 }
+
+// unbounded is a latency that misses any objective.
+var unbounded = model.Latency{Mean: math.Inf(1), P50: math.Inf(1), P90: math.Inf(1), P95: math.Inf(1), P99: math.Inf(1)}
 
 // latencies solves the model for the service's classes, in their order. It returns nil if it cannot.
 func (r *run) latencies(m model.Model) []model.Latency {
@@ -205,11 +217,10 @@ func (r *run) latencies(m model.Model) []model.Latency {
 	if err != nil {
 		return nil
 	}
-	inf := math.Inf(1)
 	latencies := make([]model.Latency, len(r.Service.Classes))
 	for i, class := range r.Service.Classes {
 		if !solution.Stable {
-			latencies[i] = model.Latency{Mean: inf, P50: inf, P90: inf, P95: inf, P99: inf}
+			latencies[i] = unbounded
 		} else if k := slices.IndexFunc(m.Classes, func(c model.Class) bool { return c.Name == class.Name }); k >= 0 {
 			latencies[i] = solution.Classes[k].Latency
 		}
@@ -220,9 +231,13 @@ func (r *run) latencies(m model.Model) []model.Latency {
 func (r *run) finish() *Report {
 	report := &r.report
 	report.Errors = r.errors.summary()
-	report.Actual, report.Estimated, report.Check = r.actual.outcome(), r.estimated.outcome(), r.check.outcome().Minutes
+	evidence := weigh(r.carried, r.Service)
+	report.pastEvidence, report.WithinEvidence.Tiers = evidence.past, map[string]Usage{}
+	report.Actual, report.Estimated, report.Check = r.actual.outcome(nil), r.estimated.outcome(evidence.past), r.check.outcome(nil).Minutes
 	anySeen := slices.ContainsFunc(r.tiers, func(a tierAccount) bool { return a.seen })
-	for _, account := range r.tiers {
+	for k, account := range r.tiers {
+		within := account.withinEvidence(evidence.tiers[k].replicaSeconds)
+		report.WithinEvidence.Tiers[account.Name], report.WithinEvidence.Usage = within, report.WithinEvidence.plus(within)
 		actual, estimated := account.usage()
 		report.Actual.Tiers[account.Name], report.Estimated.Tiers[account.Name] = actual, estimated
 		if account.seen || !anySeen { // so that the totals are of the same tiers
@@ -230,6 +245,6 @@ func (r *run) finish() *Report {
 			report.Estimated.Usage = report.Estimated.plus(estimated)
 		}
 	}
-	report.Notes = r.notes()
+	report.Notes = r.notes(evidence)
 	return report
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -67,49 +66,6 @@ type tierAccount struct {
 	// In replica-seconds. The first two cover the same time: that in which the real count is known.
 	actual, followed, followedUnseen float64
 	seen                             bool
-
-	actualBusy, followedBusy busyTime
-}
-
-// busyTime holds seconds by utilisation, in whole percent.
-type busyTime [101]float64
-
-func (b *busyTime) add(utilization, seconds float64) { b[int(100*min(utilization, 1))] += seconds }
-
-func (b *busyTime) shareAbove(percent int) float64 {
-	var all, above float64
-	for busy, seconds := range b {
-		if all += seconds; busy > percent {
-			above += seconds
-		}
-	}
-	return above / max(all, 1)
-}
-
-// noteUtilization takes a window's real utilisation, and spreads the same work over the follower's ready replicas.
-func (a *tierAccount) noteUtilization(decided step.TierDecision, seconds float64) {
-	utilization, known := decided.Utilization.Get()
-	replicas := decided.Current.Or(0)
-	if !known || replicas == 0 || a.follower.ready == 0 {
-		return
-	}
-	a.actualBusy.add(utilization, seconds)
-	a.followedBusy.add(utilization*replicas/float64(a.follower.ready), seconds)
-}
-
-// familiarBusy is the utilisation, in percent, that the tier really passed for at most 1% of the time.
-// The highest would let one spike vouch for days at that level.
-func (a *tierAccount) familiarBusy() (percent int) {
-	for a.actualBusy.shareAbove(percent) > 0.01 {
-		percent++
-	}
-	return percent
-}
-
-// extrapolated is the share of the time in which the follower is clearly busier than is familiar.
-func (a *tierAccount) extrapolated() float64 {
-	const clearly = 5 // percentage points
-	return a.followedBusy.shareAbove(a.familiarBusy() + clearly)
 }
 
 // mostReplicas is the count above which a reading is a glitch, and so unknown.
@@ -149,8 +105,7 @@ func (a *tierAccount) follow(now time.Time, recommended int) {
 
 func (a *tierAccount) usage() (actual, estimated Usage) {
 	of := func(replicaSeconds float64, changes int) Usage {
-		hours := replicaSeconds / 3600
-		return Usage{monitor.Read(hours * a.Cores), monitor.Read(hours * a.Cost), monitor.Read(float64(changes))}
+		return a.usageOf(replicaSeconds, monitor.Read(float64(changes)))
 	}
 	switch {
 	case a.seen:
@@ -162,11 +117,24 @@ func (a *tierAccount) usage() (actual, estimated Usage) {
 	}
 }
 
+// withinEvidence is the estimated usage with more replica-seconds. It is unknown where the real size is.
+func (a *tierAccount) withinEvidence(more float64) Usage {
+	if !a.seen {
+		return Usage{}
+	}
+	return a.usageOf(a.followed+more, monitor.Reading{})
+}
+
+func (a *tierAccount) usageOf(replicaSeconds float64, changes monitor.Reading) Usage {
+	hours := replicaSeconds / 3600
+	return Usage{monitor.Read(hours * a.Cores), monitor.Read(hours * a.Cost), changes}
+}
+
 // plus adds the usages, or gives the one that is known.
 func (u Usage) plus(other Usage) Usage {
 	if !other.CoreHours.Known() {
 		return u
 	}
-	sum := func(a, b monitor.Reading) monitor.Reading { return monitor.Read(a.Or(0) + b.Or(0)) }
+	sum := func(a, b monitor.Reading) monitor.Reading { return monitor.Read(a.Or(0) + b.Or(math.NaN())) }
 	return Usage{sum(u.CoreHours, other.CoreHours), sum(u.Cost, other.Cost), sum(u.Changes, other.Changes)}
 }

@@ -34,6 +34,9 @@ type table struct {
 func (r *Report) WriteText(w io.Writer) error {
 	var out bytes.Buffer
 	fmt.Fprintf(&out, "%s: %s\n%s\n", r.Service, r.period(), r.coverage())
+	if headline := r.headline(); headline != "" {
+		out.WriteString("\n" + wrap(headline, ""))
+	}
 	for _, t := range []table{r.errorTable(), r.usageTable(), r.objectiveTable()} {
 		if len(t.Rows) == 0 {
 			continue
@@ -89,6 +92,36 @@ func (r *Report) coverage() string {
 	return fmt.Sprintf("Windows: %d. Recalibrations: %d. Status: %s.", r.Windows, r.Recalibrations, strings.Join(parts, ", "))
 }
 
+// headline never gives a saving without saying how much of it the recording bears out.
+func (r *Report) headline() string {
+	actual := r.Actual.CoreHours.Or(0)
+	if actual == 0 {
+		return ""
+	}
+	change := func(estimated monitor.Reading) string {
+		percent := 100 * (estimated.Or(0)/actual - 1)
+		if percent > 0 {
+			return chart.Percent.Format(percent) + " more"
+		}
+		return chart.Percent.Format(math.Abs(percent)) + " fewer"
+	}
+	m := r.Estimated.Minutes
+	text := fmt.Sprintf("With apemd* it uses %s core-hours", change(r.Estimated.CoreHours))
+	if m.Missed > 0 {
+		text += fmt.Sprintf(" and misses %d of %d minutes", m.Missed, m.Judged)
+	}
+	switch {
+	case len(r.pastEvidence) == 0:
+		return text + ", with no replica clearly past what one was seen to carry."
+	case m.Unproven > 0:
+		text += fmt.Sprintf(", but %d of %d minutes are unproven", m.Unproven, m.Judged)
+	default:
+		text += ", but that is unproven"
+	}
+	return fmt.Sprintf("%s: a replica would carry clearly more than any was seen to while the objectives held. Within the evidence it uses %s.",
+		text, change(r.WithinEvidence.CoreHours))
+}
+
 func (r *Report) errorTable() table {
 	t := table{Title: "Prediction error", Head: []string{"Class", "Latency", "Windows", "Median", "90% within", "Bias", "Naive median"}, Labels: 2,
 		Foot: "Each window is predicted by the model as it stood before it. A bias above 0 is pessimistic. " +
@@ -96,7 +129,11 @@ func (r *Report) errorTable() table {
 	for _, class := range slices.Sorted(maps.Keys(r.Errors)) {
 		for stat := model.Mean; stat <= model.P99; stat++ {
 			if e, ok := r.Errors[class][stat.String()]; ok {
-				t.Rows = append(t.Rows, []string{class, stat.String(), strconv.Itoa(e.Windows),
+				windows := strconv.Itoa(e.Windows)
+				if e.Unpredicted > 0 {
+					windows += fmt.Sprintf(" (%d unpredicted)", e.Unpredicted)
+				}
+				t.Rows = append(t.Rows, []string{class, stat.String(), windows,
 					chart.Percent.Format(e.Median), chart.Percent.Format(e.P90), signed(e.Bias), chart.Percent.Format(e.NaiveMedian.Or(math.NaN()))})
 			}
 		}
@@ -122,25 +159,25 @@ func difference(actual, estimated monitor.Reading) string {
 }
 
 func (r *Report) usageTable() table {
-	t := table{Title: "Resources", Head: []string{"Tier", "Core-hours", "With apemd*", "Difference*", "Changes", "With apemd*"}, Labels: 1}
-	add := func(name string, actual, estimated Usage) {
+	t := table{Title: "Resources", Head: []string{"Tier", "Core-hours", "With apemd*", "Difference*", "Within evidence*", "Changes", "With apemd*"}, Labels: 1}
+	add := func(name string, actual, estimated, within Usage) {
 		t.Rows = append(t.Rows, []string{name, number(actual.CoreHours), number(estimated.CoreHours),
-			difference(actual.CoreHours, estimated.CoreHours), number(actual.Changes), number(estimated.Changes)})
+			difference(actual.CoreHours, estimated.CoreHours), difference(actual.CoreHours, within.CoreHours), number(actual.Changes), number(estimated.Changes)})
 	}
 	priced, unseen := false, false
 	for _, tier := range r.service.Tiers {
-		add(tier.Name, r.Actual.Tiers[tier.Name], r.Estimated.Tiers[tier.Name])
+		add(tier.Name, r.Actual.Tiers[tier.Name], r.Estimated.Tiers[tier.Name], r.WithinEvidence.Tiers[tier.Name])
 		priced, unseen = priced || tier.Cost != tier.Cores, unseen || !r.Actual.Tiers[tier.Name].CoreHours.Known()
 	}
 	switch {
 	case unseen && r.Actual.CoreHours.Known():
-		add("all known tiers", r.Actual.Usage, r.Estimated.Usage)
+		add("all known tiers", r.Actual.Usage, r.Estimated.Usage, r.WithinEvidence.Usage)
 	case len(t.Rows) > 1:
-		add("all tiers", r.Actual.Usage, r.Estimated.Usage)
+		add("all tiers", r.Actual.Usage, r.Estimated.Usage, r.WithinEvidence.Usage)
 	}
 	if priced && r.Actual.Cost.Known() {
-		t.Foot = fmt.Sprintf("Replica-hours times each tier's cost: %s, and with apemd* %s (%s).",
-			number(r.Actual.Cost), number(r.Estimated.Cost), difference(r.Actual.Cost, r.Estimated.Cost))
+		t.Foot = fmt.Sprintf("Replica-hours times each tier's cost: %s, and with apemd* %s (%s; within the evidence %s).",
+			number(r.Actual.Cost), number(r.Estimated.Cost), difference(r.Actual.Cost, r.Estimated.Cost), difference(r.Actual.Cost, r.WithinEvidence.Cost))
 	}
 	return t
 }
@@ -173,12 +210,16 @@ func (m Minutes) heldShare() string {
 	if m.Judged == 0 {
 		return chart.Unknown
 	}
-	return fmt.Sprintf("%g%%", float64(1000*(m.Judged-m.Missed)/m.Judged)/10)
+	return fmt.Sprintf("%g%%", float64(1000*(m.Judged-m.Missed-m.Unproven)/m.Judged)/10)
 }
 
 func (m Minutes) held() string {
 	if m.Judged == 0 {
 		return chart.Unknown
 	}
-	return fmt.Sprintf("%s (%d of %d)", m.heldShare(), m.Judged-m.Missed, m.Judged)
+	text := fmt.Sprintf("%s (%d of %d)", m.heldShare(), m.Judged-m.Missed-m.Unproven, m.Judged)
+	if m.Unproven > 0 {
+		text += fmt.Sprintf(", %d unproven", m.Unproven)
+	}
+	return text
 }
