@@ -77,6 +77,8 @@ type Tier struct {
 	Slowdown float64
 	// Usable is the cores that a replica can use at once, as when a lock limits it; 0 for all.
 	Usable float64
+	// Skew is the standard deviation of a demand's logarithm; 0 for 0.9.
+	Skew float64
 	// First is the size at the start; 0 for about half busy.
 	First int
 	// Idle is the cores that a replica burns without traffic; 0 for 0.02.

@@ -76,6 +76,8 @@ func TestMeanLatencyAgreesWithQueueingTheory(t *testing.T) {
 	skewed.WaitSkew = 0.4
 	bursting.Cores, bursting.Node = 0.25, 16
 	oneWorker.Workers = 1
+	even := oneWorker
+	even.Skew = 0.3
 	fanOut := caller("a", "b", 0, 3)
 	fanOut.Parallel = true
 	// Pollaczek and Khinchine, for log-normal service.
@@ -92,6 +94,7 @@ func TestMeanLatencyAgreesWithQueueingTheory(t *testing.T) {
 		"M/M/4":                     {steady(28, pool("a", 4, 0.1)), mmc(4, 28, 0.1)},
 		"M/G/1 of waits":            {steady(20, skewed), mg1(20, 0.03, 0.4)},
 		"M/G/1 of work":             {steady(20, oneWorker), mg1(20, 0.025, 0.9)},
+		"M/G/1 of even work":        {steady(20, even), mg1(20, 0.025, 0.3)},
 		"tandem":                    {steady(20, pool("a", 1, 0.03), pool("b", 2, 0.05)), mmc(1, 20, 0.03) + mmc(2, 20, 0.05)},
 		"a call holds its worker":   {steady(28, caller("a", "b", 4, 1), pool("b", 0, 0.1)), mmc(4, 28, 0.1)},
 		"a callee queues":           {steady(28, caller("a", "b", 0, 1), pool("b", 4, 0.1)), mmc(4, 28, 0.1)},

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 
@@ -8,8 +9,8 @@ import (
 )
 
 const (
-	// skew is the standard deviation of a demand's logarithm, for a squared coefficient of variation of 1.25.
-	skew = 0.9
+	// usualSkew gives demands a squared coefficient of variation of 1.25.
+	usualSkew = 0.9
 	// failingWork is the share of its work that a request does before it fails.
 	failingWork = 0.05
 )
@@ -102,7 +103,7 @@ func (t *tier) arrive(v visit) {
 		t.pass(v)
 		return
 	}
-	v.work = t.factor * t.Demand[v.class] * logNormal(t.rng, skew)
+	v.work = t.factor * t.Demand[v.class] * logNormal(t.rng, cmp.Or(t.Skew, usualSkew))
 	if v.failed = t.Sound > 0 && place >= t.Sound || chance(t.rng, t.Failing); v.failed {
 		v.work *= failingWork
 	}
