@@ -53,12 +53,17 @@ type ClassAssessment struct {
 	// Rate is the offered load, served and refused, and Forecast what it is expected to become.
 	Rate, Forecast monitor.Reading
 	Errors         monitor.Reading // per second
-	Observed       model.Latency
+	// Failing is the part of Errors beyond what the class usually has, and Lost the part of that
+	// which stands for requests that were being served before.
+	Failing, Lost float64
+	// Awaited is set while Forecast is a load that left suddenly, and may be back as suddenly.
+	Awaited  bool
+	Observed model.Latency
 	// Predicted comes from the window's rates and replicas, and the model as it stood before.
 	Predicted model.Latency
 	// Expected is Predicted without the bias of the last few windows, as Model would have given it.
 	Expected model.Latency
-	// Outside is the part of the class's delay in Model that a slow dependency has added.
+	// Outside is the part of the class's delay in Model that the tiers' work does not explain.
 	Outside float64
 	// Known is false until the class has had traffic; its demands are then only a guess.
 	Known bool
@@ -71,17 +76,18 @@ type TierAssessment struct {
 	// Busy is the cores that the forecast load would keep busy, by the utilisation law alone.
 	Busy monitor.Reading
 	// Explored is the highest utilisation at which the model has been tested.
-	Explored float64
-	// Limit is the utilisation to stay under, since the tier or one replica fell behind above it; 0 for none.
-	Limit      float64
+	Explored   float64
 	Overloaded bool
-	// Jammed is set when the overload seems to be that of a single replica.
-	Jammed bool
-	// Regrowing is set while Limit takes back a shrink, to see whether it was what slowed the service.
-	Regrowing bool
+	// Released is set in the window that confirms a step in the tier's work.
+	Released bool
 	// Strain is the tier's work over what Model gives it, while it has a backlog to clear or a
 	// change in its demands is not yet confirmed. It is 1 otherwise.
 	Strain float64
 	// Uncertainty is the standard error of each demand in Model, as a share of it.
 	Uncertainty []float64
+
+	// Deprecated: always 0. A plan.Policy finds a tier's limits by experiment.
+	Limit float64
+	// Deprecated: always false, for the same reason.
+	Jammed, Regrowing bool
 }

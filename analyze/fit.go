@@ -7,7 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/apemd/apemd/analyze/internal/calibrate"
 	"github.com/apemd/apemd/analyze/internal/graybox"
+	"github.com/apemd/apemd/analyze/internal/observe"
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
@@ -39,14 +41,19 @@ func Fit(service config.Service, windows []monitor.Window) (Fitted, error) {
 		interval = windows[1].Time.Sub(windows[0].Time)
 	}
 	l := NewLearner(service, interval)
-	s := &l.state
-	var observed []*observation
+	p := &l.parts
+	network := &p.Fitter.Network
+	var observed []*observe.Observation
 	stride := (len(windows) + mostWindows - 1) / mostWindows
 	for i, w := range windows {
-		if o := l.read(w); o.usable && o.teaches() && (len(windows)-1-i)%stride == 0 {
-			s.History, observed = append(s.History, o.Sample), append(observed, o)
-			for c := range o.classes {
-				l.noteLoad(o, c)
+		o, usable := l.read(w)
+		if usable && o.LoadKnown {
+			p.Failures.Count(o)
+		}
+		if usable && o.Teaches() && (len(windows)-1-i)%stride == 0 {
+			p.Fitter.History, observed = append(p.Fitter.History, o.Sample), append(observed, o)
+			for c := range o.Classes {
+				p.Forecaster.Classes[c].Note(&o.Classes[c])
 			}
 		}
 	}
@@ -54,62 +61,62 @@ func Fit(service config.Service, windows []monitor.Window) (Fitted, error) {
 		return Fitted{}, errors.New("no window has both traffic and a sign of what it cost: " +
 			"a fit needs each class's rate, and its mean or the cpu, inflight or latency of a tier of the config")
 	}
-	weights := slices.Repeat([]float64{1}, len(s.History))
-	s.Network.Fit(s.History, weights, steps)
+	history := p.Fitter.History
+	weights := slices.Repeat([]float64{1}, len(history))
+	network.Fit(history, weights, steps)
 	for range 2 {
-		l.dropOverload(weights)
-		s.Network.FindEras(s.History)
-		s.Network.Fit(s.History, weights, steps)
+		dropOverload(network, history, weights)
+		network.FindEras(history)
+		network.Fit(history, weights, steps)
 	}
-	fitted := Fitted{Windows: len(s.History)}
-	if len(s.History) >= graybox.FewestToChoose {
-		if miss := s.Network.Choose(s.History, weights, service.Epsilon/100); miss > 0 {
+	fitted := Fitted{Windows: len(history)}
+	if len(history) >= graybox.FewestToChoose {
+		if miss := network.Choose(history, weights, service.Epsilon/100); miss > 0 {
 			fitted.HeldOut = monitor.Read(100 * miss)
 		}
-		s.Network.Fit(s.History, weights, steps)
+		network.Fit(history, weights, steps)
 	}
-	fitted.Model = l.calibrated(observed)
-	fitted.Description, fitted.Notes = l.describe(), l.notes()
-	for _, t := range s.Network.Tiers {
+	for i, o := range observed {
+		o.Sample = history[i] // which has every class that was found later, and the eras
+	}
+	fitted.Model = l.build(slices.Repeat([]float64{1}, len(network.Tiers)), make([]calibrate.Bias, len(network.Delay)))
+	calibrateOnAll(&fitted.Model, network, observed)
+	fitted.Description, fitted.Notes = describe(&fitted.Model, p), notes(p)
+	for _, t := range network.Tiers {
 		fitted.Uncertainty = append(fitted.Uncertainty, t.Error)
 	}
-	fitted.dropUnseenClasses(&s.Network)
+	fitted.dropUnseenClasses(network)
 	return fitted, nil
 }
 
 // dropOverload all but removes the windows in which an open service had a tier at its limit.
-func (l *Learner) dropOverload(weights []float64) {
-	for i := range l.state.History {
-		o := observation{Sample: l.state.History[i]}
-		for k := range o.Tiers {
-			if o.Users == 0 && o.Tiers[k].Measured() && l.saturated(&o, k) {
+func dropOverload(network *graybox.Network, history []graybox.Sample, weights []float64) {
+	for i := range history {
+		for k := range network.Tiers {
+			if history[i].Users == 0 && network.Saturated(&history[i], k) {
 				weights[i] = 0.01
 			}
 		}
 	}
 }
 
-// calibrated builds the model with the median bias and tails of all windows, not the latest.
-func (l *Learner) calibrated(observed []*observation) model.Model {
+// calibrateOnAll gives a model the median bias and tails of all windows, not the latest.
+func calibrateOnAll(m *model.Model, network *graybox.Network, observed []*observe.Observation) {
 	const mostSolved = 200
-	s := &l.state
-	m := l.build(slices.Repeat([]float64{1}, len(s.Tiers)), make([]bias, len(s.Classes)))
-	misses := make([][model.P99 + 1][]float64, len(s.Classes))
+	misses := make([][model.P99 + 1][]float64, len(m.Classes))
 	trial := m.Clone()
-	trial.Method = model.Approximate
 	for i := 0; i < len(observed); i += 1 + len(observed)/mostSolved {
 		o := observed[i]
-		l.loadAs(&trial, o, &s.History[i])
 		for k := range trial.Tiers {
 			for c, demand := range m.Tiers[k].Demand {
-				trial.Tiers[k].Demand[c] = demand * math.Exp(s.History[i].Tiers[k].Era)
+				trial.Tiers[k].Demand[c] = demand * math.Exp(o.Sample.Tiers[k].Era)
 			}
 		}
-		solved, err := model.Solve(trial)
-		if err != nil || !solved.Stable {
+		solved, ok := solveAs(&trial, o, network)
+		if !ok {
 			continue
 		}
-		for c, seen := range o.classes {
+		for c, seen := range o.Classes {
 			for stat := model.Mean; stat <= model.P99; stat++ {
 				if expected := solved.Classes[c].At(stat); seen.At(stat) > 0 && expected > 0 {
 					misses[c][stat] = append(misses[c][stat], math.Log(seen.At(stat)/expected))
@@ -119,13 +126,12 @@ func (l *Learner) calibrated(observed []*observation) model.Model {
 	}
 	for c := range m.Classes {
 		mean := graybox.Median(misses[c][model.Mean])
-		var tail model.Latency
+		var tail calibrate.Tail
 		for stat := model.P50; stat <= model.P99; stat++ {
-			tail.Set(stat, cmp.Or(graybox.Median(misses[c][stat]), mean)-mean)
+			tail.Usual.Set(stat, cmp.Or(graybox.Median(misses[c][stat]), mean)-mean)
 		}
-		m.Classes[c].Calibration = calibration(s.Network.Scale*math.Exp(mean), tail)
+		m.Classes[c].Calibration = tail.Factors(network.Scale * math.Exp(mean))
 	}
-	return m
 }
 
 // dropUnseenClasses leaves out the classes that had no traffic, whose demands would be a guess.

@@ -1,20 +1,39 @@
 package plan
 
 import (
-	"cmp"
-	"math"
+	"slices"
 	"time"
 
 	"github.com/apemd/apemd/analyze"
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/monitor"
+	"github.com/apemd/apemd/plan/internal/draft"
+	"github.com/apemd/apemd/plan/internal/guard"
+	"github.com/apemd/apemd/plan/internal/minute"
+	"github.com/apemd/apemd/plan/internal/pace"
+	"github.com/apemd/apemd/plan/internal/propose"
+	"github.com/apemd/apemd/plan/internal/risk"
 )
 
-// Policy turns a service's assessments into replica counts over time: it adds headroom, grows at
-// once and shrinks with care. Like a Learner it is deterministic, and not safe for concurrent use.
+// Policy turns a service's assessments into replica counts over time. The model proposes, and a
+// guard that needs no model has the last word. Like a Learner it is deterministic, and not safe for
+// concurrent use.
 type Policy struct {
 	service  config.Service
 	interval time.Duration
-	state    policyState
+	parts    parts
+}
+
+// parts is all that a Policy remembers. It is stored, so its JSON names stay.
+type parts struct {
+	Time        time.Time `json:"time"`
+	Unreachable bool      `json:"unreachable"`
+	Tiers       []shape   `json:"tiers"`
+
+	Minute    minute.Watch      `json:"watch"`
+	Guard     guard.Guard       `json:"guard"`
+	Optimizer propose.Optimizer `json:"optimizer"`
+	Pace      pace.Pace         `json:"pace"`
 }
 
 // Advice is the answer to one assessment.
@@ -23,9 +42,14 @@ type Advice struct {
 	// empty when there was no data.
 	Replicas []int
 	Reason   string
-	// Unreachable is set when no allowed size meets an objective.
+	// Unreachable is set when an objective is missed, and growth has not helped or cannot be tried.
 	Unreachable bool
-	Bottleneck  string
+	// Doubted is set when the window gives the lie to a model that the Learner still trusts.
+	Doubted bool
+	// Risk is the chance that a minute at the advised sizes misses an objective. It is unknown
+	// where the model is not trusted.
+	Risk       monitor.Reading
+	Bottleneck string
 }
 
 // NewPolicy starts a policy for a service whose assessments come every interval.
@@ -38,95 +62,58 @@ func NewPolicy(service config.Service, interval time.Duration) *Policy {
 
 // Advise answers the next assessment.
 func (p *Policy) Advise(a analyze.Assessment) Advice {
-	s := &p.state
-	if a.Confidence == analyze.NoData {
+	s := &p.parts
+	if a.Confidence == analyze.NoData || a.Time.Sub(s.Time).Abs().Seconds() > 3*max(p.interval.Seconds(), a.Seconds) {
 		p.Resume()
+	}
+	if a.Confidence == analyze.NoData {
 		return Advice{Reason: "no usable data, so nothing is recommended"}
 	}
-	if a.Time.Sub(s.Time).Abs() > 3*max(p.interval, time.Duration(min(a.Seconds, 1e6)*float64(time.Second))) {
-		p.Resume()
-	}
 	s.Time = a.Time
-	p.noteSizes(&a)
-	p.noteHold(&a)
-	p.watchMinute(&a)
+	d := &draft.Draft{Seen: &a, Service: &p.service, Interval: p.interval, Tiers: make([]draft.Tier, len(p.service.Tiers))}
+	for k := range d.Tiers {
+		a.Tiers[k].Strain = max(a.Tiers[k].Strain, 1)
+		d.Tiers[k] = draft.Tier{Tier: &p.service.Tiers[k], Seen: &a.Tiers[k]}
+	}
 
-	var wish wish
-	if a.Confidence == analyze.Trusted {
-		wish = p.byModel(&a)
+	s.Pace.Open(d)
+	s.Minute.Add(d)
+	finding := s.Guard.Watch(d)
+	s.Optimizer.Score(d, !s.Unreachable && answerable(d))
+	d.Keep = d.Minute.Slow() && !finding.Refuted || d.Window.Outage()
+	var hazard *risk.Hazard
+	if a.Confidence == analyze.Trusted && len(d.Tiers) > 0 {
+		hazard = s.Optimizer.Propose(d, withinReach)
 	} else {
-		wish = p.byUtilization(&a)
+		propose.ByUtilization(d)
 	}
-	s.Unreachable = wish.unreachable != ""
-	before := p.said()
-	advice := Advice{Replicas: make([]int, len(s.Tiers)), Unreachable: s.Unreachable, Bottleneck: wish.bottleneck}
-	for k := range s.Tiers {
-		advice.Replicas[k] = p.settle(k, &a, &wish)
+	for k := range d.Tiers {
+		if t := &d.Tiers[k]; t.Wish < t.Floor {
+			t.Wish, t.Floored = t.Floor, true
+		} else if t.Wish > t.Ceiling {
+			t.Wish, t.MayShrink = t.Ceiling, true
+		}
 	}
-	s.Resumed = false
-	advice.Reason = p.explain(&a, &wish, before)
+	advice := account(d, hazard, &finding)
+	s.Pace.Settle(d)
+
+	for _, t := range d.Tiers {
+		advice.Replicas = append(advice.Replicas, t.Advised)
+	}
+	s.Unreachable, advice.Reason, advice.Bottleneck = advice.Unreachable, d.Sentence(), d.Bottleneck
 	return advice
+}
+
+// answerable reports whether the last minute was the doing of the policy's headroom: its advice
+// was in force, and the model knew what the latency came from.
+func answerable(d *draft.Draft) bool {
+	unfollowed := slices.ContainsFunc(d.Tiers, func(t draft.Tier) bool { return t.Waiting > 2*t.Startup+5*d.Interval })
+	return !unfollowed && d.Seen.Confidence != analyze.Learning && !d.Unexplained()
 }
 
 // Resume makes the policy see a whole stabilisation period before it shrinks anything, as it
 // must after a restart.
 func (p *Policy) Resume() {
-	p.state.Resumed, p.state.Minute = true, nil
-}
-
-// wish is the size that one window calls for, before damping and limits.
-type wish struct {
-	replicas    []int
-	why         string
-	bottleneck  string
-	unreachable string // why no size will do
-	// keep forbids shrinking below what has been asked for.
-	keep bool
-	// mayShrink marks the tiers whose shrinking has become worth a change.
-	mayShrink []bool
-}
-
-func (p *Policy) noteSizes(a *analyze.Assessment) {
-	for k, t := range p.service.Tiers {
-		state := &p.state.Tiers[k]
-		if ready := int(math.Round(a.Tiers[k].Replicas.Or(0))); ready > 0 {
-			state.Ready = ready
-		}
-		if state.Target == 0 && state.Ready == 0 && len(a.Model.Tiers) > k {
-			state.Target = a.Model.Tiers[k].Replicas
-		}
-		state.Target = min(max(cmp.Or(state.Target, state.Ready), t.MinReplicas), t.MaxReplicas)
-		if state.Ready >= state.Said {
-			state.Waiting = time.Time{}
-		} else if state.Waiting.IsZero() {
-			state.Waiting = a.Time
-		}
-	}
-}
-
-// bounds are the sizes that a tier may take.
-func (p *Policy) bounds(tier int) (least, most int) {
-	t, state := p.service.Tiers[tier], &p.state.Tiers[tier]
-	if t.Paused {
-		size := cmp.Or(state.Ready, state.Target)
-		return size, size
-	}
-	return t.MinReplicas, t.MaxReplicas
-}
-
-func (p *Policy) said() []int {
-	said := make([]int, len(p.state.Tiers))
-	for k, t := range p.state.Tiers {
-		said[k] = cmp.Or(t.Said, t.Ready)
-	}
-	return said
-}
-
-func (p *Policy) targets() []int {
-	targets := make([]int, len(p.state.Tiers))
-	for k, t := range p.state.Tiers {
-		least, most := p.bounds(k)
-		targets[k] = min(max(t.Target, least), most)
-	}
-	return targets
+	p.parts.Pace.Reset()
+	p.parts.Minute.Reset()
 }

@@ -1,25 +1,25 @@
 package plan
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/apemd/apemd/analyze"
 	"github.com/apemd/apemd/model"
+	"github.com/apemd/apemd/plan/internal/draft"
+	"github.com/apemd/apemd/plan/internal/reason"
 )
 
 // withinReach returns the cheapest size without headroom. Where an objective is out of reach it
-// says so in w, and first changes m into what is worth planning for: the service without its slow
-// dependency, without the load that a tier at its limit cannot carry, or with an objective near the
-// best that it can do. So a lost cause buys no replicas, and the rest of the service stays right.
-func (p *Policy) withinReach(m *model.Model, a *analyze.Assessment, w *wish) []int {
+// first changes m into what is worth planning for: the service without the latency that is the
+// guard's to look into, without the load that a tier at its limit cannot carry, or with an objective
+// near the best that it can do. So a lost cause buys no replicas, and the rest of the service stays right.
+func withinReach(d *draft.Draft, m *model.Model) []int {
 	const bearable, near, hopeless = 0.5, 1.25, 2
-	if w.unreachable = p.dependencyReason(*m, a); w.unreachable != "" {
-		removeDependency(m, a)
+	if d.Unexplained() {
+		dropUnexplained(m, d.Seen)
 	}
 	for range len(m.Tiers) + 2*len(m.Classes) + 1 {
 		cheapest, err := Cheapest(*m)
@@ -28,25 +28,27 @@ func (p *Policy) withinReach(m *model.Model, a *analyze.Assessment, w *wish) []i
 			return cheapest.Replicas
 		}
 		k := slices.IndexFunc(m.Tiers, func(t model.Tier) bool { return t.Name == lost.Tier })
-		if k >= 0 && p.service.Tiers[k].Paused {
-			lost.why = strings.Replace(lost.why, "its max_replicas of", "its paused size of", 1)
+		if !d.Capped && (lost.Cause == Overloaded || lost.Cause == AtMaxReplicas) {
+			if d.Tiers[k].Paused {
+				lost.why = strings.Replace(lost.why, "its max_replicas of", "its paused size of", 1)
+			}
+			d.Capped, d.Cause = true, reason.Text(lost.Error())
 		}
-		w.unreachable = cmp.Or(w.unreachable, lost.Error())
 		c := slices.IndexFunc(m.Classes, func(c model.Class) bool { return c.Name == lost.Class })
 		switch used := utilizationAtMost(*m, k); {
 		case c >= 0 && lost.Cause == TooSlow:
 			m.Classes[c].SLO.Set(lost.Stat, hopeless*lost.Best)
-			capForLostCause(m, a)
+			capForLostCause(m, d.Seen)
 		case used > bearable+0.01:
 			t := &m.Tiers[k]
-			t.MinReplicas, w.keep = t.MaxReplicas, true
+			t.MinReplicas, d.Keep = t.MaxReplicas, true
 			for c := range t.Demand {
 				t.Demand[c] *= bearable / used
 			}
 		case c >= 0 && !math.IsInf(lost.Best, 0):
 			m.Classes[c].SLO.Set(lost.Stat, near*lost.Best)
 		default:
-			w.keep = true
+			d.Keep = true
 			return nil
 		}
 	}
@@ -80,53 +82,23 @@ func utilizationAtMost(m model.Model, tier int) float64 {
 	return result.Tiers[tier].Utilization
 }
 
-// dependencyReason says how a slow dependency puts an objective out of reach, if one does. It
-// is out of reach too if it takes far more replicas, for they can only win back the little time
-// that requests spend queueing.
-func (p *Policy) dependencyReason(m model.Model, a *analyze.Assessment) string {
+// dropUnexplained leaves out the latency that the tiers' work does not explain, unless a few more
+// replicas would make up for it. They can only win back the little time that requests queue for CPU.
+func dropUnexplained(m *model.Model, a *analyze.Assessment) {
 	const (
 		margin = 1.1 // an objective that is only just met on average is missed every other minute
 		dear   = 1.25
 	)
-	if !hasSlowDependency(a) {
-		return ""
-	}
 	slow, healthy := m.Clone(), m.Clone()
-	removeDependency(&healthy, a)
-	slowest := 0
 	for c, class := range a.Classes {
+		healthy.Classes[c].Delay = max(m.Classes[c].Delay-class.Outside/m.Classes[c].Calibration.Mean, 0)
 		for stat := model.Mean; stat <= model.P99 && class.Outside > 0; stat++ {
-			// The dependency has a tail of its own, which only the latest windows show.
-			tail := cmp.Or(class.Predicted.At(stat), 1) / cmp.Or(class.Expected.At(stat), 1)
-			slow.Classes[c].Calibration.Set(stat, margin*max(tail, 1)*m.Classes[c].Calibration.At(stat))
-		}
-		if class.Outside > a.Classes[slowest].Outside {
-			slowest = c
+			slow.Classes[c].Calibration.Set(stat, margin*m.Classes[c].Calibration.At(stat))
 		}
 	}
-	var lost *UnreachableError
-	switch needed, err := Cheapest(slow); {
-	case err == nil:
-		if usual, err := Cheapest(healthy); err != nil || needed.Cost <= dear*usual.Cost {
-			return ""
-		}
-	case !errors.As(err, &lost) || lost.Cause == Overloaded:
-		return ""
-	default:
-		if c := slices.IndexFunc(m.Classes, func(c model.Class) bool { return c.Name == lost.Class }); c >= 0 && a.Classes[c].Outside > 0 {
-			slowest = c
-		}
+	needed, errSlow := Cheapest(slow)
+	usual, err := Cheapest(healthy)
+	if errSlow != nil || err != nil || needed.Cost > dear*usual.Cost {
+		*m = healthy
 	}
-	return fmt.Sprintf("%s takes %s longer than usual while the tiers do their usual work, which points to a slow dependency; scaling will not help",
-		a.Classes[slowest].Name, spellLatency(a.Classes[slowest].Outside))
-}
-
-func removeDependency(m *model.Model, a *analyze.Assessment) {
-	for c, class := range a.Classes {
-		m.Classes[c].Delay = max(m.Classes[c].Delay-class.Outside/m.Classes[c].Calibration.Mean, 0)
-	}
-}
-
-func hasSlowDependency(a *analyze.Assessment) bool {
-	return slices.ContainsFunc(a.Classes, func(c analyze.ClassAssessment) bool { return c.Outside > 0 })
 }

@@ -2,82 +2,68 @@ package plan
 
 import (
 	"encoding/json"
-	"slices"
+	"errors"
 	"time"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/step/reshape"
+	"github.com/apemd/apemd/model"
 )
 
-// policyState is all that a Policy remembers. It is stored, so its JSON names stay.
-type policyState struct {
-	Time        time.Time   `json:"time"`
-	Resumed     bool        `json:"resumed"`
-	Unreachable bool        `json:"unreachable"`
-	Tiers       []tierState `json:"tiers"`
-
-	// Held is the last time that too little was known for anything to shrink.
-	Held time.Time `json:"held,omitzero"`
-	// Turn counts decisions by the model, to take the tiers in turn for the costlier moves.
-	Turn int `json:"turn"`
-
-	Budget budget `json:"budget"`
-	// Minute holds the windows of the last minute, and Scatter how such minutes fall around the model.
-	Minute  []slice   `json:"minute"`
-	Missed  bool      `json:"missed"` // that minute missed an objective
-	Scatter []scatter `json:"scatter"`
-	// Usual is about what the scalable tiers have cost in the last hours.
-	Usual float64 `json:"usual"`
-	// Spread is the usual uncertainty of a minute, expressed as a share of the load.
-	Spread float64 `json:"spread"`
-}
-
-type tierState struct {
-	Name  string `json:"name"`
-	Ready int    `json:"ready"` // the last count above 0
-	// Found is the ready replicas when the last hold began.
-	Found int `json:"found,omitempty"`
-	// Wish is the size that the last window called for.
-	Wish int `json:"wish"`
-	// Target is the size aimed at, and Said the last recommendation, which step limits may hold back.
-	Target int `json:"target"`
-	Said   int `json:"said"`
-	// Wishes holds the sizes wished for in the stabilisation period that no later one has matched.
-	Wishes   []wished `json:"wishes"`
-	Regret   regret   `json:"regret,omitzero"`
-	Wariness wariness `json:"wariness,omitzero"`
-	// Waiting is since when fewer replicas are ready than were recommended.
-	Waiting time.Time `json:"waiting,omitzero"`
-}
-
-type wished struct {
-	Time     time.Time `json:"time"`
-	Replicas int       `json:"replicas"`
+// shape is what a tier was when the policy learned of it. Format 1 has only its name.
+type shape struct {
+	Name     string         `json:"name"`
+	Cores    float64        `json:"cores,omitempty"`
+	Balancer model.Balancer `json:"balancer,omitempty"`
 }
 
 // MarshalJSON writes what the policy remembers.
-func (p *Policy) MarshalJSON() ([]byte, error) { return json.Marshal(&p.state) }
+func (p *Policy) MarshalJSON() ([]byte, error) { return json.Marshal(&p.parts) }
 
-// UnmarshalJSON takes up what MarshalJSON wrote, under the Policy's own config.
+// UnmarshalJSON takes up what MarshalJSON wrote, in this release or an earlier one, under the
+// Policy's own config.
 func (p *Policy) UnmarshalJSON(text []byte) error {
-	var s policyState
-	if err := json.Unmarshal(text, &s); err != nil {
+	var s parts
+	err := json.Unmarshal(text, &s)
+	if err == nil && s.Pace.Tiers == nil {
+		// Format 1 is one flat object, in which these parts find their fields under the same names.
+		err = errors.Join(json.Unmarshal(text, &s.Pace), json.Unmarshal(text, &s.Optimizer))
+	}
+	if err != nil {
 		return err
 	}
-	p.state = s
+	p.parts = s
 	p.Reconfigure(p.service, p.interval)
 	return nil
 }
 
-// Reconfigure takes a new config, and keeps what it knows of the tiers that remain.
+// Reconfigure takes a new config, and keeps what it knows of the tiers that remain. Where a tier's
+// cores or balancer differ, what was learned under the old ones is dropped.
 func (p *Policy) Reconfigure(service config.Service, interval time.Duration) {
-	tiers := make([]tierState, len(service.Tiers))
-	for k, t := range service.Tiers {
-		tiers[k].Name = t.Name
-		if old := slices.IndexFunc(p.state.Tiers, func(old tierState) bool { return old.Name == t.Name }); old >= 0 {
-			tiers[k] = p.state.Tiers[old]
-		}
-		// A tier that was paused has seen no stabilisation period.
-		p.state.Resumed = p.state.Resumed || !t.Paused && len(tiers[k].Wishes) == 0
+	s := &p.parts
+	var old, names []string
+	for _, t := range s.Tiers {
+		old = append(old, t.Name)
 	}
-	p.service, p.interval, p.state.Tiers = service, interval, tiers
+	for _, t := range service.Tiers {
+		names = append(names, t.Name)
+	}
+	tierAt := reshape.Positions(old, names)
+	s.Tiers = reshape.Pick(s.Tiers, tierAt)
+	s.Guard.Reshape(tierAt)
+	s.Optimizer.Reshape(tierAt)
+	s.Pace.Reshape(tierAt)
+	for k, t := range service.Tiers {
+		now := shape{t.Name, t.Cores, t.Balancer}
+		if tierAt[k] != k {
+			s.Minute.Reset()
+		}
+		if s.Tiers[k].Cores > 0 && s.Tiers[k] != now {
+			s.Minute.Reset()
+			s.Guard.Reset()
+			s.Optimizer.Reset()
+		}
+		s.Tiers[k] = now
+	}
+	p.service, p.interval = service, interval
 }

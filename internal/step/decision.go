@@ -15,8 +15,8 @@ type Status string
 const (
 	Learning    Status = "learning"    // too few windows yet; tiers may grow but not shrink
 	OK          Status = "ok"          // the model decided
-	Untrusted   Status = "untrusted"   // the model misses, so a utilisation rule decided
-	Unreachable Status = "unreachable" // no allowed size meets the objective
+	Untrusted   Status = "untrusted"   // the model misses, so a utilisation rule or the guard decided
+	Unreachable Status = "unreachable" // an objective is missed, and growth has not helped or cannot be tried
 	Stale       Status = "stale"       // no usable data, so nothing is recommended
 )
 
@@ -29,7 +29,9 @@ type Decision struct {
 	MPARD        monitor.Reading `json:"mpard,omitzero"`
 	Recalibrated bool            `json:"recalibrated,omitempty"`
 	Reason       string          `json:"reason"`
-	Bottleneck   string          `json:"bottleneck,omitempty"`
+	// Risk is the chance that a minute at the recommended sizes misses an objective. Only OK has one.
+	Risk       monitor.Reading `json:"risk,omitzero"`
+	Bottleneck string          `json:"bottleneck,omitempty"`
 	// Partial is set when a usual signal is missing, so that no tier may shrink.
 	Partial bool `json:"partial,omitempty"`
 	// Model says what kind of model is in use, such as "gray box, open".

@@ -7,8 +7,9 @@ import (
 	"slices"
 )
 
-// stateVersion changes when stored state can no longer be read as it is.
-const stateVersion = 1
+// stateVersion changes when an earlier release can no longer read stored state. Every earlier
+// version is read.
+const stateVersion = 2
 
 type storedState struct {
 	Version int             `json:"version"`
@@ -32,8 +33,8 @@ func (c *Controller) Restore(state []byte) error {
 	if err := json.Unmarshal(state, &stored); err != nil {
 		return fmt.Errorf("reading the stored model: %w", err)
 	}
-	if stored.Version != stateVersion {
-		return fmt.Errorf("the stored model has version %d, and this apemd reads version %d", stored.Version, stateVersion)
+	if stored.Version < 1 || stored.Version > stateVersion {
+		return fmt.Errorf("the stored model has version %d, and this apemd reads versions 1 to %d", stored.Version, stateVersion)
 	}
 	restored := NewController(c.service, c.interval)
 	if err := errors.Join(restored.learner.UnmarshalJSON(stored.Learner), restored.policy.UnmarshalJSON(stored.Policy)); err != nil {

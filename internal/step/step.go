@@ -30,7 +30,7 @@ func (c *Controller) Step(w monitor.Window) Decision {
 	advice := c.policy.Advise(a)
 	d := Decision{
 		Service: c.service.Name, Time: a.Time, Status: statusOf(a, advice), MPARD: a.MPARD, Recalibrated: a.Recalibrated,
-		Reason: advice.Reason, Bottleneck: advice.Bottleneck, Partial: a.Missing != "", Model: a.Description, Notes: a.Notes,
+		Reason: advice.Reason, Risk: advice.Risk, Bottleneck: advice.Bottleneck, Partial: a.Missing != "", Model: a.Description, Notes: a.Notes,
 		Classes: make(map[string]ClassDecision, len(a.Classes)), Tiers: make(map[string]TierDecision, len(c.service.Tiers)),
 	}
 	for _, class := range a.Classes {
@@ -57,12 +57,12 @@ func statusOf(a analyze.Assessment, advice plan.Advice) Status {
 	switch {
 	case a.Confidence == analyze.NoData:
 		return Stale
-	case a.Confidence == analyze.Learning:
-		return Learning
-	case a.Confidence == analyze.Untrusted:
-		return Untrusted
 	case advice.Unreachable:
 		return Unreachable
+	case a.Confidence == analyze.Learning:
+		return Learning
+	case a.Confidence == analyze.Untrusted || advice.Doubted:
+		return Untrusted
 	}
 	return OK
 }

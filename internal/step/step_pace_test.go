@@ -33,9 +33,9 @@ func TestLearningEndsWithinTenWindowsAndShrinksNothing(t *testing.T) {
 func TestARestartWaitsAWholeStabilizationPeriod(t *testing.T) {
 	r := settled(t, 200)
 	r.configure(func(s *config.Service) { s.Stabilization = 5 * time.Minute })
+	r.ignored = true
 	before := r.Size(app)
-	r.load = 40
-	r.run(4 * time.Minute)
+	r.decline(60)
 	state, err := r.controller.MarshalJSON()
 	if err != nil {
 		t.Fatal(err)
@@ -45,10 +45,11 @@ func TestARestartWaitsAWholeStabilizationPeriod(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.controller.Resume()
+	r.ignored = false
 	waiting := r.run(5 * time.Minute)
 	waiting.wantSizes(t, "app", before, before)
 	waiting.last().wantReason(t, "safe for 5m")
-	r.run(time.Minute)[3:].wantSizes(t, "app", 2, before/2)
+	r.run(time.Minute)[3:].wantSizes(t, "app", 2, 2*before/3)
 }
 
 func TestReplicasOnTheirWayAreCounted(t *testing.T) {
@@ -86,8 +87,7 @@ func TestStepLimitsHold(t *testing.T) {
 	r.load = 280
 	made := r.run(10 * time.Minute)
 	peak := r.Size(app)
-	r.load = 40
-	made = append(made, r.run(15*time.Minute)...)
+	made = slices.Concat(made, r.decline(40), r.run(10*time.Minute))
 	for _, d := range made {
 		if step := d.size("app") - int(d.Tiers["app"].Current.Or(0)); step > 2 || step < -1 {
 			t.Fatalf("app was moved by %d: %s", step, d.Reason)
@@ -168,7 +168,9 @@ func TestLimitedStepsStopWhenTheNeedHasPassed(t *testing.T) {
 	r := settled(t, 80)
 	r.configure(func(s *config.Service) { s.Tiers[app].MaxStepUp, s.Stabilization = 4, 10*time.Minute })
 	r.load = 400
-	r.step().wantReason(t, "in limited steps")
+	if d := r.step(); d.size("app") != int(d.Tiers["app"].Current.Or(0))+4 {
+		t.Errorf("app is %+v: %s", d.Tiers["app"], d.Reason)
+	}
 	r.load = 80
 	passed := r.run(time.Minute).last().size("app")
 	r.run(5*time.Minute).wantSizes(t, "app", 1, passed)

@@ -94,11 +94,21 @@ func (r *trial) step() decision {
 			r.Resize(k, size)
 		}
 	}
+	trace(r, decision{d})
 	return decision{d}
 }
 
 func (r *trial) run(length time.Duration) (made decisions) {
 	for range length / sim.Interval {
+		made = append(made, r.step())
+	}
+	return made
+}
+
+// decline lowers the load as an evening does, by 15% a minute.
+func (r *trial) decline(load float64) (made decisions) {
+	for r.load > load {
+		r.load = max(0.96*r.load, load)
 		made = append(made, r.step())
 	}
 	return made

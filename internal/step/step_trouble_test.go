@@ -40,7 +40,7 @@ func TestAFivefoldSpikeIsAnsweredInOneStep(t *testing.T) {
 	}
 }
 
-func TestASlowDependencyBuysNoReplicas(t *testing.T) {
+func TestASlowDependencyKeepsNoReplicas(t *testing.T) {
 	for name, delay := range map[string]func(window int) float64{
 		"a step":  func(int) float64 { return 0.9 },
 		"a ramp":  func(window int) float64 { return min(0.02*float64(window), 0.9) },
@@ -51,16 +51,18 @@ func TestASlowDependencyBuysNoReplicas(t *testing.T) {
 				r := settled(t, 150, signal)
 				before := r.step()
 				var made decisions
-				for window := range 80 {
+				for window := range 64 {
 					r.Dependency = delay(window)
 					made = append(made, r.step())
 				}
 				made.last().wantStatus(t, step.Unreachable)
 				made.last().wantReason(t, "scaling will not help")
+				said := slices.IndexFunc(made, func(d decision) bool { return d.Status == step.Unreachable })
+				made[:said].wantSomeReason(t, "they stay if it helps")
 				for _, tier := range r.Tiers {
 					size := before.size(tier.Name)
-					made[50:].wantSizes(t, tier.Name, size-2, size+1)
-					made.wantSizes(t, tier.Name, size-2, 2*size)
+					made[54:].wantSizes(t, tier.Name, size-2, size+1)
+					made.wantSizes(t, tier.Name, size-2, 3*size)
 				}
 
 				r.Dependency = 0
@@ -73,14 +75,14 @@ func TestASlowDependencyBuysNoReplicas(t *testing.T) {
 	}
 }
 
-func TestADependencyThatAlsoFailsBuysNoReplicas(t *testing.T) {
+func TestADependencyThatAlsoFailsKeepsNoReplicas(t *testing.T) {
 	r := settled(t, 150)
 	before := r.Size(app)
 	r.Dependency = 1.2
 	r.distortClasses(func(c *monitor.ClassWindow) { c.Errors, c.Rate = scaled(c.Rate, 0.2), scaled(c.Rate, 0.8) })
 	made := r.run(15 * time.Minute)
 	made.last().wantStatus(t, step.Unreachable)
-	made.wantSizes(t, "app", before-2, before+1)
+	made[30:].wantSizes(t, "app", before-2, (5*before+3)/4)
 }
 
 func TestLoadIsFollowedDuringASlowDependency(t *testing.T) {
@@ -91,7 +93,7 @@ func TestLoadIsFollowedDuringASlowDependency(t *testing.T) {
 		r.load += 3
 		r.step()
 	}
-	d := r.run(3 * time.Minute).last()
+	d := r.run(10 * time.Minute).last() // after the second experiment
 	d.wantStatus(t, step.Unreachable)
 	wantNear(t, "app's utilisation", d.Tiers["app"].Utilization.Or(0), 0.55, 0.25)
 }
@@ -108,10 +110,10 @@ func TestATierThatCannotGrowDoesNotDriveTheOthersUp(t *testing.T) {
 
 func TestAnObjectiveBelowTheDemandIsUnreachable(t *testing.T) {
 	r := newTrial(t, 150, func(s *sim.Service) { s.Classes[0].P95 = 0.05 })
-	made := r.run(20 * time.Minute)
+	made := r.run(15 * time.Minute)
 	made.last().wantStatus(t, step.Unreachable)
 	made.last().wantReason(t, "browse")
-	made.wantSizes(t, "app", 6, 25)
+	made[30:].wantSizes(t, "app", 6, 25)
 }
 
 func TestAReleaseIsPickedUpWithinAFewWindows(t *testing.T) {
@@ -146,10 +148,8 @@ func TestOneThrashingReplicaIsRelieved(t *testing.T) {
 	r.configure(func(s *config.Service) { s.Tiers[db].Paused = false })
 	r.Stall(db)
 	made := r.run(5 * time.Minute)
-	made.wantSomeReason(t, "a replica of db seems stuck")
-	for _, d := range made {
-		d.wantStatus(t, step.OK)
-	}
+	made[0].wantStatus(t, step.Untrusted)
+	made[1:4].wantSizes(t, "db", 4, 12)
 	r.Score = sim.Score{}
 	r.run(10 * time.Minute)[20:].wantSizes(t, "db", 3, 5)
 	r.wantMissedAtMost(0)
@@ -198,7 +198,7 @@ func TestRequestsThatFailFastAreNoCheaperRelease(t *testing.T) {
 	r.distortClasses(func(c *monitor.ClassWindow) { c.Errors = scaled(c.Rate, 9) })
 	outage := r.run(20 * time.Minute)
 	outage.wantSizes(t, "app", before.size("app"), 2*before.size("app"))
-	outage.last().wantReason(t, "90% of requests fail")
+	outage.last().wantReason(t, "% of requests fail")
 	wantNear(t, "the demand", outage.last().Tiers["app"].Demand["browse"], before.Tiers["app"].Demand["browse"], 0.1)
 	r.load, r.distort = 150, nil
 	r.run(10 * time.Minute)

@@ -162,3 +162,19 @@ func (n *Network) Used(s *Sample, tier int) float64 {
 	}
 	return (l.work*slower/float64(t.Replicas(l.TierSample)) + t.Idle) / t.usableCores()
 }
+
+// Saturated reports whether a tier's own signals show that it has no capacity left.
+func (n *Network) Saturated(s *Sample, tier int) bool {
+	const (
+		full      = 0.95
+		longQueue = 15 // requests for each core, which a steady queue reaches at about that utilisation
+	)
+	switch seen := &s.Tiers[tier]; {
+	case seen.Replicas == 0:
+		return false
+	case seen.CPU > 0:
+		return n.Used(s, tier) >= full
+	default:
+		return seen.Inflight >= longQueue*float64(seen.Replicas)*max(n.Tiers[tier].Cores, 1)
+	}
+}

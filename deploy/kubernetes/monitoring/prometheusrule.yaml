@@ -55,7 +55,7 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: The model of {{ $labels.service }} keeps missing.
-            description: A utilisation rule decides meanwhile. Compare predicted with observed latency on the dashboard.
+            description: Evidence and experiments decide meanwhile. Compare predicted with observed latency on the dashboard.
 
         - alert: ApemdObjectiveUnreachable
           expr: max by (service) (apem_status{status="unreachable"}) == 1

@@ -34,7 +34,7 @@ func (r *run) notes(e evidence) []string {
 		"The history is short beside the %s that a tier waits before it shrinks, so it understates any saving.", chart.Span(r.Service.Stabilization))
 	note(seconds.Gaps > 0, "There are no windows for %s. That time is left out of every figure.", span(seconds.Gaps))
 	note(seconds.Stale > 0, "The windows had no usable data for %s. Sizes are held then, and no objective is judged.", span(seconds.Stale))
-	note(seconds.Untrusted > 0, "The model was untrusted for %s. A utilisation rule decided then, and the estimated latency is least sure.", span(seconds.Untrusted))
+	note(seconds.Untrusted > 0, "The model was untrusted for %s. The estimated latency is least sure then.", span(seconds.Untrusted))
 	note(seconds.Unreachable > 0, "For %s no allowed size met the objectives.", span(seconds.Unreachable))
 	note(r.unpredicted > 0, "There was traffic but no prediction in %d of the windows. The estimate counts them as missed.", r.unpredicted)
 	note(r.spacing > r.Interval*3/2 || r.spacing < r.Interval*2/3,

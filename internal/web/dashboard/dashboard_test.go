@@ -154,7 +154,7 @@ func TestTilesTellOfThePresentSizeAndOfTheRange(t *testing.T) {
 	view.Run(shop, noon, 30)
 	view.Step("shop", viewtest.Window(shop, noon.Add(viewtest.Interval), 135, 2, 6)) // web is 68% busy, and app 90%
 	view.Change("shop", func(s *loop.ServiceView) { s.Decision.Bottleneck = "web" })
-	expect(t, get(t, view, "/services/shop", 200), []string{"Bottleneck app", "app bottleneck", "web at the planned load and sizes", "missed in 1 of 31 windows shown"}, []string{"web bottleneck"})
+	expect(t, get(t, view, "/services/shop", 200), []string{"Bottleneck web", "web bottleneck", "missed in 1 of 31 windows shown"}, []string{"app bottleneck"})
 
 	mpards := []step.Decision{{MPARD: monitor.Read(90)}, {}, {MPARD: monitor.Read(4)}, {MPARD: monitor.Read(7)}}
 	if got, want := recordOf(shop, mpards), (record{MedianMPARD: monitor.Read(7)}); got != want {

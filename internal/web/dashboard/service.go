@@ -31,7 +31,6 @@ type servicePage struct {
 	Forecast monitor.Reading
 	Headroom headroom
 	Record   record
-	Busiest  string // the bottleneck at the present sizes, where a decision's is that at the recommended ones
 	Classes  []classCharts
 	Tiers    []tierRow
 	Replicas []chart.Chart
@@ -82,7 +81,7 @@ func (d *dashboard) serveService(w http.ResponseWriter, r *http.Request) {
 	}
 	decisions := d.view.History(name, page.Now.Add(-shown))
 	history := page.history(decisions, shown)
-	page.Record, page.Busiest = recordOf(service.Config, decisions), busiest(page.summary)
+	page.Record = recordOf(service.Config, decisions)
 
 	live, hasModel := d.view.Model(name)
 	page.HasModel = hasModel
@@ -128,22 +127,12 @@ func (p *servicePage) history(decisions []step.Decision, shown time.Duration) *c
 	return history
 }
 
-func busiest(s summary) string {
-	name, highest := s.Decision.Bottleneck, 0.0
-	for _, tier := range s.Config.Tiers {
-		if utilization := s.Decision.Tiers[tier.Name].Utilization.Or(0); utilization > highest {
-			name, highest = tier.Name, utilization
-		}
-	}
-	return name
-}
-
 // newTierRow takes demands from the model, which unlike a decision still has them while stale.
 func newTierRow(s summary, index int, live model.Model) tierRow {
 	tier := s.Config.Tiers[index]
 	decided, effector := s.Decision.Tiers[tier.Name], s.Effectors[tier.Name]
 	row := tierRow{
-		Tier: tier, Size: s.Sizes[index], Utilization: decided.Utilization, Bottleneck: busiest(s) == tier.Name,
+		Tier: tier, Size: s.Sizes[index], Utilization: decided.Utilization, Bottleneck: s.Decision.Bottleneck == tier.Name,
 		Effector: effector, Trouble: inTrouble(effector.State),
 	}
 	if i := slices.IndexFunc(live.Tiers, func(t model.Tier) bool { return t.Name == tier.Name }); i >= 0 {

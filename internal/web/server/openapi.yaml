@@ -176,7 +176,7 @@ components:
       description: |
         - `learning`: too few windows yet; tiers may grow but not shrink
         - `ok`: the model decided
-        - `untrusted`: the model misses, so a utilisation rule decided
+        - `untrusted`: the model misses or has no prediction, or an objective is missed by far or for no known cause
         - `unreachable`: no allowed size meets the objective
         - `stale`: no usable data, so nothing is recommended
 
@@ -202,6 +202,7 @@ components:
         reason: {type: string}
         mpard: {type: number, minimum: 0, description: "The largest relative error of a class's predicted mean, in percent."}
         recalibrated: {type: boolean}
+        risk: {type: number, minimum: 0, maximum: 1, description: The chance that a minute at the recommended sizes misses an objective. Only with the status ok.}
         bottleneck: {type: string}
         partial: {type: boolean, description: "A usual signal is missing, so no tier may shrink."}
         model: {type: string, description: The kind of model in use.}
