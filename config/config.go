@@ -98,7 +98,7 @@ func (c *Config) finish(top strictyaml.Place, path string) (*Config, error) {
 		if err := cmp.Or(seen.add(at, "service", s.Name), s.finish(at, scope{dir, len(c.Scrape) > 0})); err != nil {
 			return nil, err
 		}
-		if c.incomplete == nil && !s.Requests.given() {
+		if c.incomplete == nil && !s.Requests.Given() {
 			c.incomplete = at.Errorf("service %q needs requests, such as requests: {histogram: http_request_duration_seconds}", s.Name)
 		}
 	}

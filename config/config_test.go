@@ -60,7 +60,7 @@ func TestEveryKeyIsDocumentedWithItsRealDefault(t *testing.T) {
 		documented := documentedKeys(t, heading)
 		for field, value := range reflect.ValueOf(loaded).Fields() {
 			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
-			if key == "" {
+			if key == "" || key == "-" {
 				continue
 			}
 			cell, found := documented[key]
@@ -94,7 +94,7 @@ services:
         demand: {all: 12ms}
         request_log: access.log`)
 	want := Tier{
-		Name: "app", Workload: "app", Kind: "Deployment", Cores: 0.5, Cost: 0.5, MinReplicas: 1, MaxReplicas: 100, Balancer: model.Random,
+		Name: "app", Workload: "app", Kind: "Deployment", Cores: 0.5, Cost: 0.5, CostFollowsCores: true, MinReplicas: 1, MaxReplicas: 100, Balancer: model.Random,
 		DFS: DFS{1.6e9, 3.2e9, 2, 10 * time.Millisecond}, Demand: map[string]float64{"all": 0.012},
 		RequestLog: &RequestLog{Path: "/etc/apemd/access.log"},
 	}
@@ -160,6 +160,18 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{service, "requests: {histogram: h, unit: minutes}", "unknown unit"},
 		{service, "requests: {preset: isito}", `did you mean "istio"`},
 		{service, "requests: {preset: istio}", "needs a namespace"},
+		{tier, "workers: 0", "leave it out"},
+		{tier, "parallel: true", "list them"},
+		{tier, "calls: [t]", "calls itself"},
+		{tier, "calls: [db]", "add it to tiers"},
+		{tier + "\n  - {name: cache}", "calls: [cahce]", `did you mean "cache"`},
+		{tier + "\n  - {name: db}", "calls: [db, db]", "twice"},
+		{"services:\n- name: s\n  tiers: [{name: a, calls: [b]}, {name: b, calls: [c]},\n    {name: c, %s}]", "calls: [a]", "cycle, c -> a -> b -> c"},
+		{tier, "requests: {unit: ms}", "histogram is needed"},
+		{tier, "requests: {preset: istio}", "needs a namespace"},
+		{tier, "throttled: container_cpu_cfs_throttled_seconds_total", "throttled periods"},
+		{tier, "busy: {query: q, idle: free}", "goes with a selector"},
+		{tier, "cpu: {selector: x, idle: free}", "does not apply"},
 		{tier, "cores: 0", "cores must be from"},
 		{tier, "cores: 500m", "cores must be a number"},
 		{tier, "min_replicas: 0", "at least 1"},

@@ -20,20 +20,28 @@ func presetSignals(at strictyaml.Place, name string, target preset.Target, fits 
 }
 
 func (s *Service) applyRequestsPreset(at strictyaml.Place) error {
-	r := &s.Requests
+	workload := cmp.Or(s.Requests.Workload, s.Name)
+	statefulSet := slices.ContainsFunc(s.Tiers, func(t Tier) bool { return cmp.Or(t.Workload, t.Name) == workload && t.Kind == "StatefulSet" })
+	takesAll := len(s.Classes) == 1 && s.Classes[0].Name == onlyClass && s.Classes[0].Match == ""
+	return s.Requests.applyPreset(at, preset.Target{Namespace: s.Namespace, Name: workload, StatefulSet: statefulSet}, !takesAll)
+}
+
+func (t *Tier) applyRequestsPreset(at strictyaml.Place) error {
+	target := preset.Target{Namespace: t.Namespace, Name: cmp.Or(t.Requests.Workload, t.Workload), StatefulSet: t.Kind == "StatefulSet"}
+	return t.Requests.applyPreset(at, target, false)
+}
+
+func (r *Requests) applyPreset(at strictyaml.Place, target preset.Target, byClass bool) error {
 	if r.Preset == "" {
 		return cmp.Or(require(at, "workload", r.Workload == "", "goes with a preset"), require(at, "exported", !r.Exported, "goes with a preset"))
 	}
-	r.Workload = cmp.Or(r.Workload, s.Name)
-	statefulSet := slices.ContainsFunc(s.Tiers, func(t Tier) bool { return cmp.Or(t.Workload, t.Name) == r.Workload && t.Kind == "StatefulSet" })
-	target := preset.Target{Namespace: s.Namespace, Name: r.Workload, StatefulSet: statefulSet, Exported: r.Exported}
+	r.Workload, target.Exported = target.Name, r.Exported
 	signals, err := presetSignals(at.Key("preset"), r.Preset, target, func(p preset.Preset) bool { return p.ForRequests })
 	if r.Histogram == "" && r.Summary == "" {
 		r.Histogram = signals.Durations
 		r.Rate = cmp.Or(r.Rate, Signal{Selector: signals.Rate})
 	}
-	takesAll := len(s.Classes) == 1 && s.Classes[0].Name == onlyClass && s.Classes[0].Match == ""
-	if !at.Key("class_label").Given() && !takesAll {
+	if !at.Key("class_label").Given() && byClass {
 		r.ClassLabel = signals.ClassLabel
 	}
 	if !at.Key("errors").Given() {

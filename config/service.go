@@ -72,7 +72,7 @@ func (s *Service) finish(at strictyaml.Place, in scope) error {
 			return err
 		}
 	}
-	return nil
+	return s.checkCalls(at.Key("tiers"))
 }
 
 func (s *Service) finishClasses(service strictyaml.Place, in scope) error {
@@ -87,7 +87,7 @@ func (s *Service) finishClasses(service strictyaml.Place, in scope) error {
 			return err
 		}
 		// Without a class label, a class that has no matchers of its own takes all that is left.
-		unlabelled := s.Requests.given() && s.Requests.ClassLabel == "" && !strings.HasPrefix(c.Match, "{")
+		unlabelled := s.Requests.Given() && s.Requests.ClassLabel == "" && !strings.HasPrefix(c.Match, "{")
 		if unlabelled && (c.Match != "" || i < len(s.Classes)-1) {
 			return at.Errorf("nothing tells class %q from the rest: set class_label in requests, such as class_label: route", c.Name)
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	tierSignals = signals.Settings[Tier, Signal](signals.Tier)
+	tierSignals = signals.Settings[Tier, Signal](signals.TierSingles)
 	statSignals = signals.Settings[Requests, Signal](signals.Stats)
 )
 
@@ -27,6 +27,8 @@ type Signal struct {
 	Unit string `yaml:"unit"`
 	// Downstream selects a histogram of the calls that a tier makes. Their time is taken off its latency.
 	Downstream string `yaml:"downstream"`
+	// Idle selects a gauge of free workers. They are taken off busy, whose selector then counts all workers.
+	Idle string `yaml:"idle"`
 }
 
 // Given reports whether the config has this signal.
@@ -75,12 +77,13 @@ type Requests struct {
 	P99  Signal `yaml:"p99"`
 }
 
-func (r *Requests) given() bool { return r.Histogram != "" || r.Summary != "" || r.Rate.Given() }
+// Given reports whether the config says where the requests are measured.
+func (r *Requests) Given() bool { return r.Histogram != "" || r.Summary != "" || r.Rate.Given() }
 
 func (r *Requests) finish(at strictyaml.Place, in scope) error {
 	r.Unit = cmp.Or(r.Unit, selector.UnitOf(cmp.Or(r.Histogram, r.Summary)))
 	err := cmp.Or(
-		require(at, "histogram", r.given() || !at.Given(), "is needed in requests; or give summary, rate or preset"),
+		require(at, "histogram", r.Given() || !at.Given(), "is needed in requests; or give summary, rate or preset"),
 		require(at, "summary", r.Histogram == "" || r.Summary == "", "and histogram are both given; keep one"),
 		checkSelector(at, "histogram", r.Histogram),
 		checkSelector(at, "summary", r.Summary),
@@ -125,11 +128,21 @@ func (s *Signal) finish(parent strictyaml.Place, row signals.Signal, in scope) e
 		require(at, "query", s.Query == "" || !in.scraping, "needs prometheus as the source; scrape takes selectors only"),
 		require(at, "query", !strings.Contains(s.Query, "[$__"), "holds a Grafana variable; write [$window]"),
 		require(at, "downstream", s.Downstream == "" || s.Query == "", "goes with a selector; a query can subtract for itself"),
+		require(at, "idle", s.Idle == "" || s.Query == "", "goes with a selector; a query can subtract for itself"),
 		checkSelector(parent, key, s.Selector),
+		checkSelector(at, "idle", s.Idle),
+		require(parent, key, row.Method != signals.ShareOfPeriods || s.Selector == "" || countsThrottledPeriods(s.Selector),
+			"must select a counter of throttled periods, such as container_cpu_cfs_throttled_periods_total; or give a query for the share"),
 		checkSelector(at, "downstream", s.Downstream),
 		oneOf(at, "aggregate", s.Aggregate, "sum", "max"),
 		checkUnit(at, &s.Unit),
 	)
+}
+
+func countsThrottledPeriods(text string) bool {
+	s, _ := selector.Parse(text) // checkSelector reports the error
+	_, ok := s.AllPeriods()
+	return ok
 }
 
 func checkUnit(at strictyaml.Place, unit *string) error {
@@ -145,7 +158,7 @@ func checkSelector(parent strictyaml.Place, key, text string) error {
 	}
 	s, err := selector.Parse(text)
 	switch at := parent.Key(key); {
-	case errors.Is(err, selector.ErrExpression) && (key == "histogram" || key == "summary" || key == "downstream"):
+	case errors.Is(err, selector.ErrExpression) && (key == "histogram" || key == "summary" || key == "downstream" || key == "idle"):
 		return at.Errorf(`%s must be a series selector, such as name{job="web"}, without rate() or sum()`, key)
 	case errors.Is(err, selector.ErrExpression):
 		return at.Errorf(`%s must be a series selector, such as name{job="web"}; write PromQL as %[1]s: {query: '...'}`, key)

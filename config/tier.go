@@ -15,6 +15,7 @@ import (
 const (
 	maxReplicas = 100_000
 	maxCores    = 4096
+	maxWorkers  = 1_000_000
 )
 
 // Tier is a set of identical replicas.
@@ -35,17 +36,33 @@ type Tier struct {
 	// Paused keeps the tier at its current size while it is still modelled.
 	Paused bool `yaml:"paused"`
 
+	// CostFollowsCores is set where the file gives no cost, which is then the cores, also as they change.
+	CostFollowsCores bool `yaml:"-"`
+
+	// Workers is the requests that a replica serves at once; 0 when not given.
+	Workers int `yaml:"workers"`
+	// Calls names the tiers that this one calls and waits for. They form no cycle.
+	Calls []string `yaml:"calls"`
+	// Parallel says that the calls are made at once. Where it is false, that is learned.
+	Parallel bool `yaml:"parallel"`
+
 	// Presets fill in the signals that are not given, from Namespace, Workload and Kind.
 	Presets   []string `yaml:"presets"`
 	Namespace string   `yaml:"namespace"`
 	Workload  string   `yaml:"workload"`                  // Name when not given
 	Kind      string   `yaml:"kind" default:"Deployment"` // or StatefulSet
 
-	CPU        Signal      `yaml:"cpu"`
-	Replicas   Signal      `yaml:"replicas"`
-	Frequency  Signal      `yaml:"frequency"`
-	Inflight   Signal      `yaml:"inflight"`
-	Latency    Signal      `yaml:"latency"`
+	CPU       Signal `yaml:"cpu"`
+	Replicas  Signal `yaml:"replicas"`
+	Frequency Signal `yaml:"frequency"`
+	Inflight  Signal `yaml:"inflight"`
+	Latency   Signal `yaml:"latency"`
+	Busy      Signal `yaml:"busy"`
+	Throttled Signal `yaml:"throttled"`
+	// CPULimit gives a replica's present cores, which then replace Cores.
+	CPULimit Signal `yaml:"cpu_limit"`
+	// Requests gives the tier's own rate and response time, of all classes and callers together.
+	Requests   Requests    `yaml:"requests"`
 	RequestLog *RequestLog `yaml:"request_log"`
 
 	// Effector is nil for a tier that only gets recommendations.
@@ -82,7 +99,7 @@ func (l *RequestLog) UnmarshalYAML(unmarshal func(any) error) error {
 
 func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 	if !at.Key("cost").Given() {
-		t.Cost = t.Cores
+		t.Cost, t.CostFollowsCores = t.Cores, true
 	}
 	t.Namespace, t.Workload = cmp.Or(t.Namespace, s.Namespace), cmp.Or(t.Workload, t.Name)
 	t.Balancer = cmp.Or(t.Balancer, model.Random)
@@ -95,11 +112,17 @@ func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 		require(at, "startup", t.Startup >= 0 && t.Startup <= 24*time.Hour, "must be from 0 to 24h"),
 		require(at, "max_step_up", t.MaxStepUp >= 0, "must not be negative"),
 		require(at, "max_step_down", t.MaxStepDown >= 0, "must not be negative"),
+		require(at, "workers", t.Workers >= 1 && t.Workers <= maxWorkers || !at.Key("workers").Given(),
+			fmt.Sprintf("must be from 1 to %d; leave it out to have it learned", maxWorkers)),
+		require(at, "parallel", !t.Parallel || len(t.Calls) > 0, "is about a tier's calls; list them, as in calls: [db, cache]"),
 		oneOf(at, "balancer", t.Balancer, string(model.Random), string(model.RoundRobin), string(model.LeastRequest), string(model.Pooled)),
 		t.DFS.finish(at.Key("dfs")),
 		t.checkDemand(at.Key("demand"), s),
 		t.applyPresets(at, in),
 	)
+	if requests := at.Key("requests"); requests.Given() || t.Requests.Given() {
+		err = cmp.Or(err, t.applyRequestsPreset(requests), t.Requests.finish(requests, in))
+	}
 	for _, s := range tierSignals {
 		err = cmp.Or(err, s.In(t).finish(at, s.Signal, in))
 	}

@@ -95,16 +95,10 @@ func (r *recipe) windows(answers []series.Answer, times promapi.Times, covered t
 	traffic := r.traffic.sort(answers)
 	windows := make([]Window, times.Points)
 	for point := range windows {
-		w := Window{Time: times.At(point), Seconds: covered.Seconds(), Partial: partial, Classes: traffic.classesAt(point)}
-		for _, tier := range r.tiers {
-			if t, known := tier.at(answers, point); known {
-				if w.Tiers == nil {
-					w.Tiers = make(map[string]TierWindow, len(r.tiers))
-				}
-				w.Tiers[tier.name] = t
-			}
-		}
-		windows[point] = w
+		windows[point] = Window{Time: times.At(point), Seconds: covered.Seconds(), Partial: partial, Classes: traffic.classesAt(point)}
+	}
+	for _, tier := range r.tiers {
+		tier.fill(windows, answers)
 	}
 	return windows
 }

@@ -10,13 +10,14 @@ import (
 )
 
 var (
-	tierSettings = signals.Settings[config.Tier, config.Signal](signals.Tier)
+	tierSettings = signals.Settings[config.Tier, config.Signal](signals.TierSingles)
 	tierReadings = signals.Readings[TierWindow, Reading](signals.Tier)
 )
 
 type tierRecipe struct {
-	name    string
-	readers []reader // in the table's order; nil for a signal that the tier lacks
+	name     string
+	readers  []reader       // in the table's order; nil for a signal that the tier lacks
+	requests *trafficRecipe // nil where it has none
 }
 
 // reader works out one signal from the answers, at one of the times that they are about.
@@ -26,20 +27,41 @@ func (r *recipe) addTier(tier config.Tier) {
 	t := tierRecipe{name: tier.Name, readers: make([]reader, len(tierSettings))}
 	for i, s := range tierSettings {
 		if setting := *s.In(&tier); setting.Given() {
-			t.readers[i] = r.addReader(tier.Name+" "+string(s.Key), s.Method, setting)
+			t.readers[i] = r.addReader(tier.Name+" "+s.ConfigKey(), s.Method, setting)
 		}
+	}
+	if tier.Requests.Given() {
+		t.requests = r.addTierTraffic(tier)
 	}
 	r.tiers = append(r.tiers, t)
 }
 
-func (t tierRecipe) at(answers []series.Answer, point int) (w TierWindow, known bool) {
-	for i, read := range t.readers {
-		if read != nil {
-			value := read(answers, point)
-			*tierReadings[i].In(&w), known = value, known || value.known
-		}
+// fill adds the tier to each window in which something is known of it.
+func (t tierRecipe) fill(windows []Window, answers []series.Answer) {
+	var traffic sortedTraffic
+	if t.requests != nil {
+		traffic = t.requests.sort(answers)
 	}
-	return w, known
+	for point := range windows {
+		var w TierWindow
+		if t.requests != nil {
+			w.Rate, w.Response = traffic.tierAt(point)
+		}
+		known := w.Rate.known || w.Response.known
+		for i, read := range t.readers {
+			if read != nil {
+				value := read(answers, point)
+				*tierReadings[i].In(&w), known = value, known || value.known
+			}
+		}
+		if !known {
+			continue
+		}
+		if windows[point].Tiers == nil {
+			windows[point].Tiers = map[string]TierWindow{}
+		}
+		windows[point].Tiers[t.name] = w
+	}
 }
 
 func (r *recipe) addReader(name string, method signals.Method, s config.Signal) reader {
@@ -48,8 +70,14 @@ func (r *recipe) addReader(name string, method signals.Method, s config.Signal) 
 		return r.addGauge(name, s).at
 	case method == signals.SumOfRates:
 		return r.addSignal(name, s, series.Rate).sum
+	case s.Idle != "":
+		return r.addBusy(name, s)
 	case method == signals.SumOfMeans:
 		return r.addSignal(name, s, series.Average).sum
+	case method == signals.ShareOfPeriods:
+		return r.addThrottled(name, s)
+	case method == signals.PerPod:
+		return r.addLimit(name, s)
 	case s.Query != "":
 		query, unit := r.addSignal(name, s, series.Custom), selector.Seconds(s.Unit)
 		return func(answers []series.Answer, point int) Reading {

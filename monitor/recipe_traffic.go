@@ -47,7 +47,7 @@ func (r *recipe) addTraffic() {
 
 	family := cmp.Or(requests.Histogram, requests.Summary)
 	by := t.labels
-	if t.failing = r.failing(family); t.failing != nil {
+	if t.failing = r.failing(requests, family); t.failing != nil {
 		by = withLabels(by, *t.failing)
 	}
 	if family != "" {
@@ -91,8 +91,7 @@ func (r *recipe) classRecipe(class config.Class) classRecipe {
 }
 
 // failing returns the matchers that pick failed requests, where errors selects among the requests' own series.
-func (r *recipe) failing(family string) *selector.Selector {
-	requests := r.service.Requests
+func (r *recipe) failing(requests config.Requests, family string) *selector.Selector {
 	if requests.Errors.Selector == "" {
 		return nil
 	}

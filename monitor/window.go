@@ -35,6 +35,11 @@ type TierWindow struct {
 	Frequency Reading `json:"frequency,omitzero"` // hertz
 	Inflight  Reading `json:"inflight,omitzero"`  // requests present, summed over replicas
 	Latency   Reading `json:"latency,omitzero"`   // a request's mean seconds in this tier alone
+	Busy      Reading `json:"busy,omitzero"`      // workers in use, summed over replicas
+	Throttled Reading `json:"throttled,omitzero"` // the share of CPU quota periods that were cut short
+	Cores     Reading `json:"cores,omitzero"`     // a replica's present CPU limit
+	Rate      Reading `json:"rate,omitzero"`      // requests per second from every caller, failed ones included
+	Response  Reading `json:"response,omitzero"`  // the mean seconds of those served, its calls included
 	// Demand is each class's seconds of work, as estimated from the tier's request log.
 	Demand map[string]float64 `json:"demand,omitempty"`
 }

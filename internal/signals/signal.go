@@ -54,12 +54,14 @@ type Method int
 
 // The methods.
 const (
-	SumOfRates Method = iota // of counters
-	SumOfMeans               // of gauges, each over the window
-	Mean                     // of gauges, over series and over the window; 0 is unknown
-	Newest                   // the sum of gauges' newest values, or the highest with aggregate: max
-	MeanTime                 // of a histogram or summary, less any downstream; 0 is unknown
-	QueryOnly                // it takes no selector
+	SumOfRates     Method = iota // of counters
+	SumOfMeans                   // of gauges, each over the window
+	Mean                         // of gauges, over series and over the window; 0 is unknown
+	Newest                       // the sum of gauges' newest values, or the highest with aggregate: max
+	MeanTime                     // of a histogram or summary, less any downstream; 0 is unknown
+	ShareOfPeriods               // a counter of throttled periods over that of all periods
+	PerPod                       // gauges summed over a pod's containers, and the median of the pods; 0 is unknown
+	QueryOnly                    // it takes no selector
 )
 
 // Option is a key that a signal may have in the config, besides selector and query.
@@ -70,7 +72,8 @@ const (
 	Aggregate  Option = "aggregate"
 	TimeUnit   Option = "unit"
 	Downstream Option = "downstream"
+	Idle       Option = "idle"
 )
 
 // Options lists them all.
-var Options = []Option{Aggregate, TimeUnit, Downstream}
+var Options = []Option{Aggregate, TimeUnit, Downstream, Idle}

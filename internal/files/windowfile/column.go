@@ -22,7 +22,7 @@ type column struct {
 }
 
 // columnFor returns the column of a heading; its store is nil if the heading is to be ignored.
-func (d *decoder) columnFor(heading string) (column, error) {
+func (d *decoder) columnFor(heading string, of owner) (column, error) {
 	if !utf8.ValidString(heading) {
 		return column{}, fmt.Errorf("%s is %w", table.Quote([]byte(heading)), textfile.ErrEncoding)
 	}
@@ -41,10 +41,16 @@ func (d *decoder) columnFor(heading string) (column, error) {
 		return column{}, fmt.Errorf("%s %w", heading, errUnit)
 	}
 	name = strings.TrimSpace(name)
-	if f, ok := findField(classFields, key); ok {
+	if key == table.Key(tierRate) {
+		key, of = rate, aTier
+	}
+	if f, ok := findField(classFields, key); ok && (key != rate || d.ownerOfRate(name, of) == aClass) {
 		return measured(d, f, d.known(name, "class", d.Classes), unit, classesOf)
 	}
 	if f, ok := findField(tierFields, key); ok {
+		if key == rate {
+			f.name = tierRate
+		}
 		return measured(d, f, d.known(name, "tier", d.Tiers), unit, tiersOf)
 	}
 	if escaped, className, ok := strings.Cut(name, ":"); ok && key == "demand" {

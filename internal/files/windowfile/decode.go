@@ -26,7 +26,7 @@ type decoder struct {
 	csv     *table.CSV
 	columns []column
 	json    *table.JSON
-	members map[string]column // by heading
+	members [aTier + 1]map[string]column // by heading
 	heading []byte
 
 	negatives  int
@@ -36,7 +36,7 @@ type decoder struct {
 func newDecoder(text io.Reader, file *textfile.File, options Options, note func(string)) *decoder {
 	return &decoder{
 		Options: options, note: note, file: file, lines: textfile.NewLines(text),
-		cells: table.Cells{Options: options.Options}, members: map[string]column{},
+		cells: table.Cells{Options: options.Options}, members: [...]map[string]column{{}, {}, {}},
 	}
 }
 
@@ -107,7 +107,7 @@ func isHeader(header []string) bool {
 		_, ofClass := findField(classFields, key)
 		_, ofTier := findField(tierFields, key)
 		timed = timed || !named && isTimeKey(key)
-		measured = measured || key == "seconds" || named && (ofClass || ofTier)
+		measured = measured || key == "seconds" || named && (ofClass || ofTier || key == table.Key(tierRate))
 	}
 	return timed && measured
 }
@@ -136,17 +136,23 @@ func (d *decoder) bindColumns() error {
 	var used []int
 	seen := map[string]bool{}
 	for i, heading := range d.csv.Header {
-		c, err := d.columnFor(heading)
+		c, err := d.columnFor(heading, either)
 		if err != nil {
 			return err
 		}
 		if d.columns = append(d.columns, c); c.store == nil {
 			continue
 		}
+		if name, ok := strings.CutPrefix(c.identity, rate+":"); ok && seen[c.identity] && hasName(d.Tiers, name) {
+			return ambiguousRate(name)
+		}
 		if seen[c.identity] {
 			return fmt.Errorf("two columns hold %s; remove one", c.identity)
 		}
 		seen[c.identity], used = true, append(used, i)
+	}
+	if err := d.checkRates(seen); err != nil {
+		return err
 	}
 	d.csv.Inform(&d.cells, d.file, used)
 	return nil
@@ -156,7 +162,7 @@ func (d *decoder) fromObject(w *monitor.Window, object []byte) error {
 	return table.Members(object, func(key, value []byte, nested bool) error {
 		group := strings.ToLower(string(key))
 		if group != "classes" && group != "tiers" {
-			return d.member(w, value, key)
+			return d.member(w, either, value, key)
 		}
 		if len(value) == 0 {
 			return nil
@@ -174,39 +180,43 @@ func (d *decoder) fromObject(w *monitor.Window, object []byte) error {
 }
 
 func (d *decoder) fromFields(w *monitor.Window, ofClass bool, name, fields []byte) error {
+	of := aTier
+	if ofClass {
+		of = aClass
+	}
 	return table.Members(fields, func(key, value []byte, nested bool) error {
-		if _, classField := findField(classFields, strings.ToLower(string(key))); classField != ofClass {
+		if f, classField := findField(classFields, strings.ToLower(string(key))); classField != ofClass && f.name != rate {
 			d.note(fmt.Sprintf("ignoring %s of %s, which is no field of a %s", table.Quote(key), table.Quote(name), map[bool]string{true: "class", false: "tier"}[ofClass]))
 			return nil
 		}
 		if !strings.EqualFold(string(key), "demand") || !nested && len(value) > 0 {
-			return d.member(w, value, key, name)
+			return d.member(w, of, value, key, name)
 		}
 		if len(value) == 0 {
 			return nil
 		}
 		return table.Members(value, func(className, demand []byte, _ bool) error {
-			return d.member(w, demand, key, []byte(escapeTier(string(name))), className)
+			return d.member(w, of, demand, key, []byte(escapeTier(string(name))), className)
 		})
 	})
 }
 
 // member stores a value under the heading that its path, joined by colons, spells.
-func (d *decoder) member(w *monitor.Window, value []byte, path ...[]byte) error {
+func (d *decoder) member(w *monitor.Window, of owner, value []byte, path ...[]byte) error {
 	d.heading = append(d.heading[:0], path[0]...)
 	for _, part := range path[1:] {
 		d.heading = append(append(d.heading, ':'), part...)
 	}
-	c, ok := d.members[string(d.heading)]
+	c, ok := d.members[of][string(d.heading)]
 	if !ok {
-		if len(d.members) >= maxColumns {
+		if len(d.members[either])+len(d.members[aClass])+len(d.members[aTier]) >= maxColumns {
 			return fmt.Errorf("more than the limit of %d distinct fields", maxColumns)
 		}
 		var err error
-		if c, err = d.columnFor(string(d.heading)); err != nil {
+		if c, err = d.columnFor(string(d.heading), of); err != nil {
 			return err
 		}
-		d.members[string(d.heading)] = c
+		d.members[of][string(d.heading)] = c
 	}
 	if c.store == nil {
 		return nil

@@ -117,6 +117,9 @@ func outputs(classes, tiers []string) []output {
 	}
 	for _, name := range tiers {
 		for _, f := range tierFields {
+			if f.name == rate && (hasName(classes, name) || strings.EqualFold(name, monitor.OtherClass)) {
+				f.name = tierRate
+			}
 			columns = append(columns, output{f.name + ":" + name, func(w monitor.Window) string { return format(f.get(w.Tiers[name])) }})
 		}
 		for _, className := range classes {

@@ -155,3 +155,9 @@ func (l Labels) Get(name string) string {
 	}
 	return ""
 }
+
+// AllPeriods turns a counter of a CPU quota's throttled periods into that of all its periods.
+func (s Selector) AllPeriods() (all Selector, ok bool) {
+	before, after, ok := strings.Cut(s.Metric, "throttled_periods")
+	return Selector{before + "periods" + after, s.Matchers}, ok
+}

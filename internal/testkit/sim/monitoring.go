@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -37,7 +38,7 @@ func (s *tierSums) add(o tierSums) {
 	s.cpu, s.ready, s.intervals = s.cpu+o.cpu, o.ready, s.intervals+o.intervals
 }
 
-// Signals are what a tier could report beyond its monitor.TierWindow.
+// Signals are what a tier reports only if Service.Reports asks.
 type Signals struct {
 	Rate      monitor.Reading // requests that reach it from every caller, refused ones included
 	Response  monitor.Reading // their mean time, its calls included
@@ -52,6 +53,24 @@ func (w *World) Signals(tier int) Signals {
 	return Signals{
 		Rate: monitor.Read(sums.arrived / seconds), Response: monitor.Read(sums.spent / sums.finished),
 		Busy: monitor.Read(sums.working / seconds), Throttled: monitor.Read(sums.throttled / sums.periods),
+	}
+}
+
+func (w *World) report(tier int, seen *monitor.TierWindow) {
+	all, t := w.Signals(tier), w.tiers[tier]
+	for _, key := range w.Reports {
+		switch {
+		case key == signals.TierRate:
+			seen.Rate = all.Rate
+		case key == signals.Response:
+			seen.Response = all.Response
+		case key == signals.Busy && t.Workers > 0:
+			seen.Busy = all.Busy
+		case key == signals.Throttled && t.Quota > 0:
+			seen.Throttled = all.Throttled
+		case key == signals.Cores && t.Quota > 0:
+			seen.Cores = monitor.Read(t.Quota)
+		}
 	}
 }
 
@@ -131,6 +150,7 @@ func (w *World) window() monitor.Window {
 		} else if seen.CPU = monitor.Read(w.cpu[k]); t.Slowdown > 1 {
 			seen.Frequency = monitor.Read(topHertz * sums.cycles / sums.busy)
 		}
+		w.report(k, &seen)
 		window.Tiers[t.Name] = seen
 	}
 	return window

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/model"
 )
 
@@ -30,7 +31,12 @@ type Service struct {
 	Sway float64
 	// Inside reports each tier's requests in flight and latency in place of its CPU.
 	Inside bool
-	Seed   uint64
+	// Reports adds signals to each tier's window: any of a tier's rate, Response, Busy, Throttled and Cores.
+	// Only a tier with Workers has Busy, and only one with a Quota has the last two.
+	Reports []signals.Key
+	// Told has Config give each tier's workers and calls.
+	Told bool
+	Seed uint64
 
 	// Timeout is when a client gives up, which counts as an error; 0 for never. The tiers still do the work.
 	Timeout float64
@@ -157,7 +163,7 @@ func (t *Tier) limit() float64 {
 }
 
 // Config is what an operator would tell apemd of the service: its tiers and objectives, and no
-// demands, workers or calls.
+// demands. It has workers and calls only if Told.
 func (s Service) Config(attainment float64) config.Service {
 	defaults, err := config.Parse("defaults", []byte("services: [{name: simulated}]"))
 	if err != nil {
@@ -171,6 +177,12 @@ func (s Service) Config(attainment float64) config.Service {
 	for _, t := range s.Tiers {
 		tier := config.Tier{
 			Name: t.Name, Cores: t.Cores, Cost: t.Cores, MinReplicas: t.Min, MaxReplicas: t.Max, Startup: t.Startup, Balancer: t.Balancer,
+		}
+		if s.Told {
+			tier.Workers, tier.Parallel = t.Workers, t.Parallel && len(t.Calls) > 0
+			for _, call := range t.Calls {
+				tier.Calls = append(tier.Calls, call.Tier)
+			}
 		}
 		if t.Slowdown > 1 {
 			tier.DFS = config.DFS{MinFrequency: topHertz / t.Slowdown, MaxFrequency: topHertz, Slowdown: t.Slowdown}

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	tierSettings = signals.Settings[config.Tier, config.Signal](signals.Tier)
+	tierSettings = signals.Settings[config.Tier, config.Signal](signals.TierSingles)
 	tierReadings = signals.Readings[monitor.TierWindow, monitor.Reading](signals.Tier)
 )
 
@@ -28,7 +28,7 @@ func (e *exam) tier(ctx context.Context, tier config.Tier) {
 		if !setting.Given() {
 			continue
 		}
-		f := e.signal(ctx, tier.Name+" "+string(s.Key), setting.Selector, describe(s.Signal, reading))
+		f := e.signal(ctx, tier.Name+" "+s.ConfigKey(), setting.Selector, describe(s.Signal, reading))
 		if value, known := reading.Get(); known {
 			warnOfUnit(f, s.Signal, value)
 		}
