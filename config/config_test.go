@@ -127,6 +127,18 @@ services:
 	}
 }
 
+func TestWhichTiersFollowTheirLimit(t *testing.T) {
+	for keys, want := range map[string]bool{
+		"": true, "cores: 2": false, "cores: 2, follow_limit: true": true, "follow_limit: false": false,
+		"cores: 2, cpu_limit: mine": true, "presets: [process]": false,
+	} {
+		tier := mustParse(t, "services: [{name: s, namespace: n, tiers: [{name: t, "+keys+"}]}]").Services[0].Tiers[0]
+		if tier.FollowLimit != want || tier.CPULimit.Given() != want {
+			t.Errorf("with %q, follow_limit is %v and cpu_limit %+v", keys, tier.FollowLimit, tier.CPULimit)
+		}
+	}
+}
+
 func TestMistakesNameTheirLine(t *testing.T) {
 	const (
 		top     = "services: [{name: s}]\n\n\n%s"
@@ -160,6 +172,8 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{service, "requests: {histogram: h, unit: minutes}", "unknown unit"},
 		{service, "requests: {preset: isito}", `did you mean "istio"`},
 		{service, "requests: {preset: istio}", "needs a namespace"},
+		{tier, "follow_limit: true", "needs the kubernetes preset"},
+		{tier, "follow_limit: false, cpu_limit: limit", "keep one"},
 		{tier, "workers: 0", "leave it out"},
 		{tier, "parallel: true", "list them"},
 		{tier, "calls: [t]", "calls itself"},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
 	"github.com/apemd/apemd/internal/prom/preset"
+	"github.com/apemd/apemd/internal/signals"
 )
 
 func presetSignals(at strictyaml.Place, name string, target preset.Target, fits func(preset.Preset) bool) (preset.Signals, error) {
@@ -36,16 +37,16 @@ func (r *Requests) applyPreset(at strictyaml.Place, target preset.Target, byClas
 		return cmp.Or(require(at, "workload", r.Workload == "", "goes with a preset"), require(at, "exported", !r.Exported, "goes with a preset"))
 	}
 	r.Workload, target.Exported = target.Name, r.Exported
-	signals, err := presetSignals(at.Key("preset"), r.Preset, target, func(p preset.Preset) bool { return p.ForRequests })
+	offered, err := presetSignals(at.Key("preset"), r.Preset, target, func(p preset.Preset) bool { return p.ForRequests })
 	if r.Histogram == "" && r.Summary == "" {
-		r.Histogram = signals.Durations
-		r.Rate = cmp.Or(r.Rate, Signal{Selector: signals.Rate})
+		r.Histogram = offered.Durations
+		r.Rate = cmp.Or(r.Rate, Signal{Selector: offered.Rate})
 	}
 	if !at.Key("class_label").Given() && byClass {
-		r.ClassLabel = signals.ClassLabel
+		r.ClassLabel = offered.ClassLabel
 	}
 	if !at.Key("errors").Given() {
-		r.Errors.Selector, r.ErrorsIncluded = signals.Errors, signals.ErrorsIncluded
+		r.Errors.Selector, r.ErrorsIncluded = offered.Errors, offered.ErrorsIncluded
 	}
 	return err
 }
@@ -56,18 +57,32 @@ func (t *Tier) applyPresets(at strictyaml.Place, in scope) error {
 		t.Presets = []string{"kubernetes"}
 	}
 	target := preset.Target{Namespace: t.Namespace, Name: t.Workload, StatefulSet: t.Kind == "StatefulSet", Scraping: in.scraping}
+	if !at.Key("follow_limit").Given() {
+		t.FollowLimit = !at.Key("cores").Given() || t.CPULimit.Given()
+	}
 	for i, name := range t.Presets {
-		signals, err := presetSignals(at.Key("presets").Index(i), name, target, func(p preset.Preset) bool { return p.ForTier })
+		offered, err := presetSignals(at.Key("presets").Index(i), name, target, func(p preset.Preset) bool { return p.ForTier })
 		if err != nil {
 			return err
 		}
 		for _, s := range tierSignals {
-			from := signals.OfTier(s.Key)
-			with := Signal{Selector: from.Selector, Query: from.Query, Aggregate: from.Aggregate, Downstream: from.Downstream}
-			if with.Given() && !s.In(t).Given() && !at.Key(s.ConfigKey()).Given() {
+			from := offered.OfTier(s.Key)
+			with := Signal{Selector: from.Selector, Query: from.Query, Aggregate: from.Aggregate, Downstream: from.Downstream, Idle: from.Idle}
+			if with.Given() && (s.Key != signals.Cores || t.FollowLimit) && !s.In(t).Given() && !at.Key(s.ConfigKey()).Given() {
 				*s.In(t) = with
 			}
 		}
 	}
-	return oneOf(at, "kind", t.Kind, "Deployment", "StatefulSet")
+	return cmp.Or(oneOf(at, "kind", t.Kind, "Deployment", "StatefulSet"), t.finishLimit(at))
+}
+
+func (t *Tier) finishLimit(at strictyaml.Place) error {
+	asked := t.FollowLimit
+	if t.FollowLimit = t.CPULimit.Given(); !at.Key("follow_limit").Given() {
+		return nil
+	}
+	return cmp.Or(
+		require(at, "follow_limit", !asked || t.FollowLimit, "needs the kubernetes preset, or a cpu_limit signal"),
+		require(at, "follow_limit", asked || !t.FollowLimit, "is false, but cpu_limit is given; keep one"),
+	)
 }

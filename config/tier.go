@@ -36,6 +36,8 @@ type Tier struct {
 	// Paused keeps the tier at its current size while it is still modelled.
 	Paused bool `yaml:"paused"`
 
+	// FollowLimit lets a preset fill in CPULimit although cores is given. After loading it says whether there is one.
+	FollowLimit bool `yaml:"follow_limit"`
 	// CostFollowsCores is set where the file gives no cost, which is then the cores, also as they change.
 	CostFollowsCores bool `yaml:"-"`
 

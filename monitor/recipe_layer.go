@@ -51,7 +51,6 @@ func (r *recipe) addBusy(name string, s config.Signal) reader {
 	}
 }
 
-// addThrottled is unknown for an idle tier, in which no period passes.
 func (r *recipe) addThrottled(name string, s config.Signal) reader {
 	throttled := r.addSignal(name, s, series.Rate)
 	if s.Query != "" {
@@ -62,24 +61,28 @@ func (r *recipe) addThrottled(name string, s config.Signal) reader {
 	periods, _ := r.parse(s.Selector).AllPeriods() // the config has checked the name
 	all := r.add(name, series.Query{Func: series.Rate, Selector: periods})
 	return func(answers []series.Answer, point int) Reading {
-		share := Read(throttled.sum(answers, point).Or(math.NaN()) / all.sum(answers, point).Or(math.NaN()))
-		share.value = min(share.value, 1) // two rates are extrapolated apart
-		return share.tidy()
+		cut := throttled.sum(answers, point)
+		if cut == Read(0) { // also in an idle tier, for which no period passes
+			return cut
+		}
+		// The two rates are extrapolated apart, so their ratio can pass 1.
+		return Read(min(cut.Or(math.NaN())/all.sum(answers, point).Or(math.NaN()), 1)).tidy()
 	}
 }
 
 // addLimit takes the median pod's. It changes once in a rollout, and an evicted pod that lingers does not move it.
 func (r *recipe) addLimit(name string, s config.Signal) reader {
-	limits := r.addSignal(name, s, series.CurrentMax, "pod", "container") // the highest, as there may be two exporters
+	limits := r.addSignal(name, s, series.CurrentMax, "pod", "container")
+	type container struct{ pod, name string }
 	return func(answers []series.Answer, point int) Reading {
-		pods := map[string]float64{}
+		counted, pods := map[container]bool{}, map[string]float64{}
 		for i, row := range limits.rows(answers) {
-			if value := row.Values[point]; value > 0 {
-				pod := row.Labels.Get("pod")
-				if s.Query != "" {
-					pod = strconv.Itoa(i) // each of a query's series is a whole replica
-				}
-				pods[pod] += value
+			c := container{row.Labels.Get("pod"), row.Labels.Get("container")}
+			if s.Query != "" {
+				c.pod = strconv.Itoa(i) // each of a query's series is a whole replica
+			}
+			if value := row.Values[point]; value > 0 && !counted[c] { // there may be two exporters
+				counted[c], pods[c.pod] = true, pods[c.pod]+value
 			}
 		}
 		if len(pods) == 0 {

@@ -25,7 +25,7 @@ func TestPresetsInPrometheus(t *testing.T) {
 	}
 	services := ""
 	for namespace, c := range cases {
-		services += fmt.Sprintf("- {name: %s, namespace: %[1]s, requests: {workload: web, preset: %s}, classes: [{name: all}], tiers: [{name: web, presets: [kubernetes, node_exporter, %s]}]}\n",
+		services += fmt.Sprintf("- {name: %s, namespace: %[1]s, requests: {workload: web, preset: %s}, classes: [{name: all}], tiers: [{name: web, presets: [kubernetes, node_exporter, %s], requests: {preset: %[2]s}}]}\n",
 			namespace, c.requests, c.presets)
 	}
 	got := collect(t.Context(), sourceOf(t, "prometheus: {url: %s}\nservices:\n%s", url, services), epoch)
@@ -38,7 +38,7 @@ func TestPresetsInPrometheus(t *testing.T) {
 		if hasBuckets := namespace != "spring"; hasBuckets != (all.P95 > 0.23 && all.P95 < 0.25) {
 			t.Errorf("%s: p95 is %v; the true one is 0.24", namespace, all.P95)
 		}
-		want := TierWindow{Replicas: Read(2), CPU: Read(0.6), Frequency: Read(2.5e9), Latency: c.latency}
+		want := TierWindow{Replicas: Read(2), CPU: Read(0.6), Frequency: Read(2.5e9), Latency: c.latency, Throttled: Read(0.2), Cores: Read(0.5), Rate: Read(102), Response: Read(0.08)}
 		if diff := diffWindows(want, w.Tiers["web"], 1e-6); diff != "" {
 			t.Errorf("%s (-want +got):\n%s", namespace, diff)
 		}

@@ -31,7 +31,8 @@ func initCommand() *cobra.Command {
 		Short: "Print a starting config from the metrics in a Prometheus",
 		Long: `Init looks for request metrics: those of Istio, Linkerd, Envoy, ingress-nginx, Traefik, Micrometer and
 OpenTelemetry, and any other histogram or summary of request durations. It prints a commented config with
-each service's busiest routes as classes, and its tiers' CPU and replicas. In a mesh it follows the calls.
+each service's busiest routes as classes, and its tiers' CPU and replicas. It draws the calls between tiers
+from Istio, Linkerd or OpenTelemetry's service graph.
 
 The objectives are yours to fill in. The URL and the headers are printed as they were given.`,
 		Example: `  apemd init --prometheus http://localhost:9090 > apemd.yaml

@@ -36,7 +36,7 @@ type Signals struct {
 type sources map[signals.Key]Source
 
 // Source is a tier's signal, with the keys that it would have in the config.
-type Source struct{ Selector, Query, Aggregate, Downstream string }
+type Source struct{ Selector, Query, Aggregate, Downstream, Idle string }
 
 // OfTier returns the zero Source for a signal that the preset does not have.
 func (s Signals) OfTier(key signals.Key) Source {
@@ -78,6 +78,13 @@ var presets = map[string]Preset{
 	"micrometer":    {Signals: micrometer, ForRequests: true, ForTier: true},
 	"opentelemetry": {Signals: openTelemetry, ForRequests: true, ForTier: true},
 	"kubernetes":    {Signals: kubernetes, NeedsNamespace: true, ForTier: true},
+	"service-graph": {Signals: serviceGraph, ForRequests: true},
+	"tomcat":        {Signals: pool("tomcat_threads_busy_threads", ""), ForTier: true},
+	"jetty":         {Signals: pool("jetty_threads_busy", ""), ForTier: true},
+	"puma":          {Signals: puma, ForTier: true},
+	"php-fpm":       {Signals: pool("phpfpm_active_processes", ""), ForTier: true},
+	"uwsgi":         {Signals: pool("uwsgi_worker_busy", ""), ForTier: true},
+	"apache":        {Signals: pool("apache_workers", `state="busy",`), ForTier: true},
 	"process":       {Signals: process, ForTier: true},
 	"node_exporter": {Signals: nodeExporter, ForTier: true},
 }
@@ -205,15 +212,35 @@ func openTelemetry(t Target) Signals {
 	}
 }
 
-// cAdvisor gives the CPU, and kube-state-metrics, of which there may be two, the ready replicas.
+// The server is service.name, with no namespace. Tempo has no label for failures.
+func serviceGraph(t Target) Signals {
+	return Signals{Durations: fmt.Sprintf("traces_service_graph_request_server_seconds{server=%q}", t.Name), Errors: `{failed="true"}`}
+}
+
+// pool reads a gauge of busy workers.
+func pool(metric, matchers string) func(Target) Signals {
+	return func(t Target) Signals {
+		return Signals{tier: sources{signals.Busy: {Selector: metric + "{" + matchers + t.Processes() + "}"}}}
+	}
+}
+
+// Puma counts its free threads.
+func puma(t Target) Signals {
+	processes := "{" + t.Processes() + "}"
+	return Signals{tier: sources{signals.Busy: {Selector: "puma_max_threads" + processes, Idle: "puma_pool_capacity" + processes}}}
+}
+
+// cAdvisor gives the CPU and its throttling, and kube-state-metrics, of which there may be two, the limits and the ready replicas.
 func kubernetes(t Target) Signals {
 	kind := "deployment"
 	if t.StatefulSet {
 		kind = "statefulset"
 	}
 	return Signals{tier: sources{
-		signals.CPU:      {Selector: "container_cpu_usage_seconds_total{" + containers + "," + t.Processes() + "}"},
-		signals.Replicas: {Selector: fmt.Sprintf("kube_%[1]s_status_replicas_ready{namespace=%[2]q,%[1]s=%[3]q}", kind, t.Namespace, t.Name), Aggregate: "max"},
+		signals.CPU:       {Selector: "container_cpu_usage_seconds_total{" + containers + "," + t.Processes() + "}"},
+		signals.Throttled: {Selector: "container_cpu_cfs_throttled_periods_total{" + containers + "," + t.Processes() + "}"},
+		signals.Cores:     {Selector: `kube_pod_container_resource_limits{resource="cpu",` + noSidecars + "," + t.Processes() + "}"},
+		signals.Replicas:  {Selector: fmt.Sprintf("kube_%[1]s_status_replicas_ready{namespace=%[2]q,%[1]s=%[3]q}", kind, t.Namespace, t.Name), Aggregate: "max"},
 	}}
 }
 

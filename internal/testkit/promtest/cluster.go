@@ -8,7 +8,7 @@ import (
 // Cluster is ten minutes of a made-up Kubernetes cluster, with the traps that real exporters set.
 //
 // It has a namespace for each source of request metrics. In each, the Deployment web has two ready pods of half a core,
-// which together burn 0.6 cores and serve 100 requests a second in 80 ms, while 2 more fail. Where the source sees
+// which together burn 0.6 cores in periods of which a fifth are throttled, and serve 100 requests a second in 80 ms, while 2 more fail. Where the source sees
 // calls, 50 of those milliseconds are spent in the Deployment api. A busier workload, web-admin, has a name that starts alike.
 func Cluster(end time.Time) *History {
 	h := &History{Start: end.Truncate(time.Second).Add(-10 * time.Minute), Step: 15 * time.Second, Steps: 40}
@@ -40,6 +40,10 @@ func (h *History) workload(namespace, name string, cpu float64) {
 		}
 		h.Gauge(`kube_pod_container_resource_limits{resource="cpu",container="app",`+pod+"}", Flat(0.5))
 		h.Gauge(`kube_pod_container_resource_limits{resource="cpu",container="istio-proxy",`+pod+"}", Flat(2))
+		for _, part := range []string{`container="app",image="app"`, `container="istio-proxy",image="proxy"`, `id="/pod"`} {
+			h.Counter("container_cpu_cfs_periods_total{"+pod+","+part+"}", Flat(10))
+		}
+		h.Counter(`container_cpu_cfs_throttled_periods_total{container="app",image="app",`+pod+"}", Flat(2))
 		h.Gauge(fmt.Sprintf(`kube_pod_info{node="n%d",%s}`, i, pod), Flat(1))
 		// kube-state-metrics runs twice.
 		h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{namespace=%q,deployment=%q,instance="k%d"}`, namespace, name, i), Flat(2))

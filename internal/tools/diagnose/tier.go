@@ -25,10 +25,11 @@ func (e *exam) tier(ctx context.Context, tier config.Tier) {
 	w := e.Window.Tiers[tier.Name]
 	for i, s := range tierSettings {
 		setting, reading := s.In(&tier), *tierReadings[i].In(&w)
-		if !setting.Given() {
+		name := tier.Name + " " + s.ConfigKey()
+		if !setting.Given() || isQuotaOfPreset(tier, s.Key, *setting) && e.foundNothing(name) {
 			continue
 		}
-		f := e.signal(ctx, tier.Name+" "+s.ConfigKey(), setting.Selector, describe(s.Signal, reading))
+		f := e.signal(ctx, name, setting.Selector, describe(s.Signal, reading))
 		if value, known := reading.Get(); known {
 			warnOfUnit(f, s.Signal, value)
 		}
@@ -42,7 +43,14 @@ func (e *exam) tier(ctx context.Context, tier config.Tier) {
 			f.warnIf(f.Result == "no series", "most virtual machines have no frequency gauge; then leave this signal out")
 		case signals.Latency:
 			f.warnIf(!reading.Known() && f.Verdict != Problem, "the tier is idle, or its downstream calls overlap and add up to more than its own time")
+		case signals.Busy:
+			e.busy(ctx, f, tier, w)
+		case signals.Throttled:
+			f.warnIf(reading.Or(0) > 1, "it must be a share from 0 to 1, and is ignored above that; divide a percentage by 100")
 		}
+	}
+	if tier.Requests.Given() {
+		e.tierRequests(ctx, tier, w)
 	}
 }
 
@@ -55,7 +63,7 @@ func (e *exam) replicas(ctx context.Context, f *Finding, tier config.Tier, ready
 }
 
 func (e *exam) cpu(ctx context.Context, f *Finding, tier config.Tier, w monitor.TierWindow) {
-	if capacity := w.Replicas.Or(0) * tier.Cores; capacity > 0 && w.CPU.Known() {
+	if capacity := w.Replicas.Or(0) * w.Cores.Or(tier.Cores); capacity > 0 && w.CPU.Known() {
 		share := w.CPU.Or(0) / capacity
 		f.Result += fmt.Sprintf(", %.0f%% of %.4g", 100*share, capacity)
 		f.warnIf(share > 1.1, "that is more than replicas times cores; raise cores, or look for series that count twice")
@@ -68,11 +76,10 @@ func (e *exam) cpu(ctx context.Context, f *Finding, tier config.Tier, w monitor.
 	f.warnIf(s.Metric == "node_cpu_seconds_total" && !constrains(s, "mode"), `idle time counts too; add mode!~"idle|iowait|steal"`)
 	e.warnOfCopies(ctx, f, tier.CPU.Selector)
 	e.warnOfSparseSamples(ctx, f, tier.CPU.Selector)
-	if tier.Namespace != "" {
-		pods := preset.Target{Namespace: tier.Namespace, Name: tier.Workload, StatefulSet: tier.Kind == "StatefulSet"}.Processes()
-		limit := e.probe.number(ctx, "max("+preset.PodCores("limit", pods)+")")
+	if tier.Namespace != "" && !w.Cores.Known() {
+		limit := e.probe.number(ctx, "max("+preset.PodCores("limit", targetOf(tier).Processes())+")")
 		f.warnIf(limit > 0 && math.Abs(limit-tier.Cores) > 0.05*limit,
-			"cores is %.4g, but its pods' CPU limit is %.4g; a quota is the capacity, so set cores: %.4[2]g", tier.Cores, limit)
+			"cores is %.4g, but its pods' CPU limit is %.4g; a quota is the capacity, so set cores: %.4[2]g, or follow_limit: true", tier.Cores, limit)
 	}
 }
 

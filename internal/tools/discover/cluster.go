@@ -3,7 +3,6 @@ package discover
 import (
 	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/apemd/apemd/internal/prom/preset"
@@ -54,22 +53,6 @@ func (c cluster) tierAt(p place) tier {
 		return *t
 	}
 	return tier{workload: preset.Target{Name: p.name}}
-}
-
-// calls lists, for each workload, those that it calls.
-type calls map[place][]place
-
-// reach is a workload and all that it depends on, nearest first.
-func (c calls) reach(entry place) []place {
-	found := []place{entry}
-	for i := 0; i < len(found); i++ {
-		for _, callee := range slices.SortedFunc(slices.Values(c[found[i]]), comparePlaces) {
-			if !slices.Contains(found, callee) {
-				found = append(found, callee)
-			}
-		}
-	}
-	return found
 }
 
 func comparePlaces(a, b place) int {

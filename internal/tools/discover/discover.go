@@ -56,6 +56,11 @@ type tier struct {
 	ready         float64
 	cpu, replicas string // YAML, outside Kubernetes
 	alsoServes    string
+
+	place    place
+	requests meter // the zero value where nothing measures them
+	// calls are places in the service's tiers. Those in cyclic are left out of the config.
+	calls, cyclic []int
 }
 
 // survey keeps the first error, so that its steps read as a plain sequence.
@@ -96,8 +101,7 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 	}
 	defer client.Close()
 	s := &survey{ctx: ctx, client: client, at: now}
-	cluster := s.cluster()
-	found := append(s.presetServices(cluster), s.plainServices()...)
+	found := s.services(s.cluster())
 	services := slices.DeleteFunc(slices.Clone(found), func(v *service) bool {
 		return only != nil && !only.MatchString(v.target.Name) && !only.MatchString(v.target.Namespace)
 	})

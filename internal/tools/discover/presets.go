@@ -1,7 +1,6 @@
 package discover
 
 import (
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -109,70 +108,18 @@ func (f finder) anyWorkload() selector.Selector {
 	return s
 }
 
-func (s *survey) presetServices(c cluster) []*service {
-	found := map[place]*service{}
+// services finds the entry points, each with the workloads behind it.
+func (s *survey) services(c cluster) []*service {
+	g := &graph{cluster: c, found: map[place]*service{}, calls: map[place]map[place]float64{}, meters: map[place]meter{}, back: map[[2]place]bool{}}
 	for _, f := range finders {
 		for _, row := range s.rates(f.anyWorkload(), f.labels...) {
 			p, exported := f.locate(row.Labels, c)
-			if p.name == "" || p.namespace == "" && preset.Named(f.preset).NeedsNamespace {
-				continue
-			}
-			if found[p] == nil {
-				target := preset.Target{Namespace: p.namespace, Name: p.name, StatefulSet: c.tierAt(p).workload.StatefulSet, Exported: exported}
-				found[p] = &service{preset: f.preset, target: target, classLabel: preset.Named(f.preset).Signals(target).ClassLabel}
-			}
-			if found[p].preset == f.preset {
-				found[p].rate += row.Values[0]
+			if p.name != "" && (p.namespace != "" || !preset.Named(f.preset).NeedsNamespace) {
+				g.see(p, meter{f.preset, exported}, row.Values[0])
 			}
 		}
 	}
-	return entries(found, s.calls(c), c)
-}
-
-// calls reads a mesh's call graph.
-func (s *survey) calls(c cluster) calls {
-	graph := calls{}
-	add := func(from, to place) {
-		if from.name != "" && to.name != "" && from != to {
-			graph[from] = append(graph[from], to)
-		}
-	}
-	for _, metric := range []string{"istio_request_duration_milliseconds_count", "istio_tcp_sent_bytes_total"} {
-		const query = `sum by (source_workload_namespace, source_workload, destination_workload_namespace, destination_workload) (rate(%s{reporter="destination"}[5m])) > 0`
-		for _, row := range s.ask(query, metric) {
-			add(istioPlace(row.Labels, "source"), istioPlace(row.Labels, "destination"))
-		}
-	}
-	for _, row := range s.ask(`sum by (namespace, pod, dst_namespace, dst_deployment) (rate(response_latency_ms_count{direction="outbound"}[5m])) > 0`) {
-		from, _ := byPod(row.Labels, c)
-		add(from, place{row.Labels.Get("dst_namespace"), row.Labels.Get("dst_deployment")})
-	}
-	return graph
-}
-
-// entries keeps the services that no other calls, and gives each the workloads behind it as tiers.
-func entries(found map[place]*service, graph calls, c cluster) []*service {
-	places := slices.SortedFunc(maps.Keys(found), comparePlaces)
-	behind := map[place]bool{}
-	for _, p := range places {
-		if !behind[p] { // so that one of a cycle is kept
-			for _, callee := range graph.reach(p)[1:] {
-				behind[callee] = true
-			}
-		}
-	}
-	var services []*service
-	firstUser := map[place]string{}
-	for _, p := range slices.DeleteFunc(places, func(p place) bool { return behind[p] }) {
-		reached := graph.reach(p)
-		for _, workload := range reached[:min(len(reached), maxTiers)] {
-			t := c.tierAt(workload)
-			if t.alsoServes = firstUser[workload]; t.alsoServes == "" {
-				firstUser[workload] = p.name
-			}
-			found[p].tiers = append(found[p].tiers, t)
-		}
-		services = append(services, found[p])
-	}
-	return services
+	s.meshCalls(g)
+	apart := s.tracedCalls(g, s.plainServices())
+	return append(g.entries(), apart...)
 }

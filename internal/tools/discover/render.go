@@ -62,9 +62,14 @@ func render(services []*service, window time.Duration, leftOut int) string {
 			p.class(c)
 		}
 		p.line(2, "tiers:", "")
-		taken := map[string]bool{}
-		for _, t := range v.tiers {
-			p.tier(t, unique(taken, t.workload), v.target.Namespace)
+		taken, names := map[string]bool{}, make([]string, len(v.tiers))
+		for k, t := range v.tiers {
+			names[k] = unique(taken, t.workload)
+		}
+		for k, t := range v.tiers {
+			p.tier(t, names[k], v.target.Namespace)
+			p.tierRequests(t, names[k], v.target.Namespace)
+			p.calls(t, names)
 		}
 	}
 	return p.String()
@@ -119,12 +124,15 @@ func rounded(value float64, digits int) string {
 func (p *page) tier(t tier, name, serviceNamespace string) {
 	comment, w := "", t.workload
 	if t.alsoServes != "" {
-		comment = "also serves " + quote(t.alsoServes) + ", whose work looks like idle cost here"
+		comment = "also serves " + quote(t.alsoServes)
 	}
 	p.line(3, "- name: "+quote(name), comment)
 	switch {
 	case w.Namespace == "" && serviceNamespace != "":
 		p.line(4, "presets: []", "kube-state-metrics has no workload of this name; replace with workload: NAME")
+		if t.place.namespace != "" && t.place.namespace != serviceNamespace {
+			p.line(4, "namespace: "+quote(t.place.namespace), "")
+		}
 	case w.Namespace != serviceNamespace:
 		p.line(4, "namespace: "+quote(w.Namespace), "")
 	}
@@ -136,6 +144,9 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 	}
 	if t.cores >= 0.001 && !math.IsInf(t.cores, 0) {
 		p.line(4, "cores: "+rounded(t.cores, 4), "its CPU "+t.coresFrom)
+		if t.coresFrom == "limit" {
+			p.line(4, "follow_limit: true", "")
+		}
 	} else {
 		p.line(4, "cores: 1", "a guess: set the cores that one replica may use")
 	}
@@ -149,6 +160,37 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 		p.line(4, fmt.Sprintf("max_replicas: %.0f", max(1, t.ready)), "equal bounds: modelled, never scaled")
 	case t.ready > 0:
 		p.line(4, fmt.Sprintf("max_replicas: %.0f", max(10, 4*t.ready)), fmt.Sprintf("%.0f now", t.ready))
+	}
+}
+
+func (p *page) tierRequests(t tier, name, serviceNamespace string) {
+	// Under a namespace, Micrometer's series are matched by pod, and this tier is known by its job alone.
+	if t.requests.preset == "" || t.requests.preset == "micrometer" && t.place.namespace == "" && serviceNamespace != "" {
+		return
+	}
+	keys := "preset: " + t.requests.preset
+	if name != t.place.name {
+		keys += ", workload: " + quote(t.place.name)
+	}
+	if t.requests.exported {
+		keys += ", exported: true"
+	}
+	p.line(4, "requests: {"+keys+"}", "")
+}
+
+func (p *page) calls(t tier, names []string) {
+	list := func(tiers []int) string {
+		quoted := make([]string, len(tiers))
+		for i, k := range tiers {
+			quoted[i] = quote(names[k])
+		}
+		return strings.Join(quoted, ", ")
+	}
+	if len(t.calls) > 0 {
+		p.line(4, "calls: ["+list(t.calls)+"]", "")
+	}
+	if len(t.cyclic) > 0 {
+		p.line(4, "# It also calls "+list(t.cyclic)+", which is left out, as calls must form no cycle.", "")
 	}
 }
 
