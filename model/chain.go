@@ -1,6 +1,10 @@
 package model
 
-import "math"
+import (
+	"math"
+
+	"github.com/apemd/apemd/internal/queueing"
+)
 
 // chain holds sums over the states of one queue's birth-death chain, as an arrival finds them.
 type chain struct {
@@ -72,6 +76,6 @@ func (s *station) respondByChain(load float64) (r response, spread float64) {
 	// The balancer is taken to gain as much as it would with plain cores of the same capacity.
 	busy := load / s.capacity
 	excess, spread := s.excess(busy)
-	r.stretch = math.Max(r.alone, r.stretch*(1+excess)/(1+erlangExcess(max(1, s.capacity), busy)))
+	r.stretch = math.Max(r.alone, r.stretch*(1+excess)/(1+queueing.ErlangExcess(max(1, s.capacity), busy)))
 	return r, spread
 }

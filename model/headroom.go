@@ -149,6 +149,9 @@ func (s *loadSearch) descend(high float64) (float64, float64) {
 
 // saturatingLoad is the factor at which open load first saturates a tier.
 func (m *Model) saturatingLoad() Headroom {
+	if m.layered() {
+		return newLayers(*m).saturatingLoad()
+	}
 	h := Headroom{Factor: math.Inf(1)}
 	for i := range m.Tiers {
 		t, work := &m.Tiers[i], m.openWork(i)
@@ -158,4 +161,35 @@ func (m *Model) saturatingLoad() Headroom {
 		}
 	}
 	return h
+}
+
+// saturatingLoad bisects, since holding times grow with the load.
+func (l *layers) saturatingLoad() Headroom {
+	offered := make([]ClassResult, len(l.Classes))
+	keepsUp := func(factor float64) bool {
+		for c := range offered {
+			offered[c] = ClassResult{Throughput: factor * l.Classes[c].openRate()}
+		}
+		return l.pass(offered)
+	}
+	keepsUp(1)
+	most := 0.0
+	for i := range l.nodes {
+		if !l.Tiers[i].Delay {
+			most = max(most, l.nodes[i].load, l.bareLoad(i))
+		}
+	}
+	if math.IsInf(1/most, 1) {
+		return Headroom{Factor: math.Inf(1)}
+	}
+	low, high := 0.0, 1/most
+	for range 44 {
+		if middle := (low + high) / 2; keepsUp(middle) {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	keepsUp(high)
+	return Headroom{Factor: high, Tier: l.Tiers[l.blame().tier].Name}
 }

@@ -1,7 +1,8 @@
 // Package model solves queueing networks of multi-core, replicated tiers.
 //
-// [Solve] handles open, closed, semi-open and mixed networks with any number of classes. It is exact
-// wherever the network has a product form of workable size, and its result says whether it was.
+// [Solve] handles open, closed, semi-open and mixed networks with any number of classes, whose
+// tiers may hold pools of workers and call each other. It is exact wherever the network has a
+// product form of workable size, and its result says whether it was.
 // No solver subtracts probabilities, so heavy load yields neither negative numbers nor NaN.
 //
 // Times are seconds and rates are per second throughout.
@@ -24,6 +25,11 @@ func (m Model) Clone() Model {
 		t := &m.Tiers[i]
 		t.Demand = slices.Clone(t.Demand)
 		t.Speedup = slices.Clone(t.Speedup)
+		t.Wait = slices.Clone(t.Wait)
+		t.Calls = slices.Clone(t.Calls)
+		for k := range t.Calls {
+			t.Calls[k].Count = slices.Clone(t.Calls[k].Count)
+		}
 	}
 	return m
 }
@@ -98,7 +104,8 @@ const (
 	Pooled       Balancer = "pooled"        // one queue for all cores
 )
 
-// Tier is a set of identical replicas.
+// Tier is a set of identical replicas. A request passes through each tier that nothing calls. A tier
+// that others call is reached only through them, and its Demand and Wait are for one visit.
 type Tier struct {
 	Name     string
 	Cores    float64 // per replica; may be a fraction; 0 means 1
@@ -120,19 +127,43 @@ type Tier struct {
 	// Limit is the most requests that a replica holds, running or waiting; it refuses any more.
 	// 0 sets no limit.
 	Limit int
+	// Quota makes Cores a CPU limit that Linux enforces every 100 ms on a larger node: requests run
+	// at full speed until the period's share is spent, and then all freeze until the next.
+	Quota bool
+
+	// Workers is the visits that a replica serves at once, while the rest queue in order. A worker
+	// is held through the visit's Demand, Wait and Calls. 0 sets no pool.
+	Workers int
+	// Wait is a visit's mean time off the CPU, in the order of Model.Classes; nil for none.
+	Wait []float64
+	// WaitSCV is to Wait what SCV is to Demand.
+	WaitSCV float64
+	// Calls are made one after another, or all at once if Parallel. They must not form a cycle.
+	Calls    []Call
+	Parallel bool
 
 	// Idle is the cores that a replica burns without traffic.
 	Idle float64
 	// Queueing scales the time that a request spends beyond its service; 0 means 1.
 	// Real servers are often below 1, and bursty arrivals above.
 	Queueing float64
+	// PoolQueueing scales the wait for a worker; 0 means 1.
+	PoolQueueing float64
 
 	MinReplicas int     // 0 means 1
 	MaxReplicas int     // 0 means 100
 	Cost        float64 // per replica; 0 means Cores
 }
 
-// ConstantDemand is the Tier.SCV of demands that do not vary.
+// Call is a tier that another calls and waits for.
+type Call struct {
+	Tier string
+	// Count is the mean calls of one visit, in the order of Model.Classes. Its fraction is the
+	// chance of one more.
+	Count []float64
+}
+
+// ConstantDemand is the Tier.SCV of demands, or the Tier.WaitSCV of waits, that do not vary.
 const ConstantDemand = -1
 
 func (t *Tier) cores() float64 { return orOne(t.Cores) }
@@ -140,6 +171,32 @@ func (t *Tier) cores() float64 { return orOne(t.Cores) }
 func (t *Tier) replicas() float64 { return orOne(float64(t.Replicas)) }
 
 func (t *Tier) scv() float64 { return max(0, orOne(t.SCV)) }
+
+func (t *Tier) wait(class int) float64 {
+	if len(t.Wait) == 0 {
+		return 0
+	}
+	return t.Wait[class]
+}
+
+// serves is true when a class has anything to do at the tier.
+func (t *Tier) serves(class int) bool {
+	return t.Demand[class] > 0 || t.wait(class) > 0 || slices.ContainsFunc(t.Calls, func(c Call) bool { return c.Count[class] > 0 })
+}
+
+// layered is true when a visit is more than its turn on plain cores.
+func (t *Tier) layered() bool {
+	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
+}
+
+func (m *Model) layered() bool {
+	for i := range m.Tiers {
+		if m.Tiers[i].layered() {
+			return true
+		}
+	}
+	return false
+}
 
 func orOne(x float64) float64 {
 	if x == 0 {

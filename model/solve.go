@@ -2,23 +2,27 @@ package model
 
 import (
 	"math"
+	"slices"
 
 	"github.com/apemd/apemd/internal/tail"
 )
 
 // Result is a model's steady state.
 type Result struct {
-	// Stable is false when open load overloads a tier. There are then no latencies and no queues,
-	// and the utilisations are those that the open load asks for.
+	// Stable is false when open load overloads a tier's CPU or fills its pool. There are then no
+	// latencies, queues or times, and the visits and busy shares are those that the open load asks for.
 	Stable bool
 	// Bottleneck names the tier that is nearest its capacity; it is empty if no tier queues.
+	// A slow callee fills its callers too, so it is the tier at the root of the trouble.
 	Bottleneck string
+	// PoolBound is true when the bottleneck is that tier's workers, and false when it is its CPU.
+	PoolBound bool
 	// Method says in words how the model was solved.
 	Method string
 	// Exact is true when means, throughputs and queues are those of the stated network, to rounding.
 	// Percentiles are always estimates.
 	Exact bool
-	// Effort counts the steps that closed classes took to solve, each a few nanoseconds.
+	// Effort counts the steps that closed classes or layered tiers took to solve, each a few nanoseconds.
 	Effort  float64
 	Classes []ClassResult // in the model's order
 	Tiers   []TierResult
@@ -36,12 +40,30 @@ type TierResult struct {
 	Utilization float64 // per core; 1 or more when overloaded, and 0 at a delay tier
 	Queue       float64 // requests present, running or waiting, in all replicas
 	Refused     float64 // requests a second
+	Visits      float64 // a second, from every caller, refused ones included
+	// Busy is the share of the workers in use, and 0 without a pool. It goes on rising past 1,
+	// where the pool is full, and stays finite.
+	Busy float64
+	Time VisitTime
 }
+
+// VisitTime says where the mean visit to a tier spends its time, over all classes.
+type VisitTime struct {
+	CPU       float64 `json:"cpu"`       // running, or sharing the cores with others
+	Throttled float64 `json:"throttled"` // frozen by the quota
+	Queue     float64 `json:"queue"`     // waiting for a worker
+	Wait      float64 `json:"wait"`      // off the CPU
+	Calls     float64 `json:"calls"`
+}
+
+// Total is the mean time of a visit.
+func (v VisitTime) Total() float64 { return v.CPU + v.Throttled + v.Queue + v.Wait + v.Calls }
 
 const (
 	methodOpen        = "open network"
 	methodConvolution = "convolution"
 	methodFixedPoint  = "Schweitzer's approximation with a variance correction"
+	methodLayers      = "method of layers"
 	methodSeidmann    = "Seidmann's approximation"
 )
 
@@ -59,14 +81,15 @@ type stage struct {
 	response
 	arrivals float64 // requests a second
 	work     float64 // of open and semi-open classes
-	// ahead is the mean demand of the request that an arrival finds running.
-	ahead float64
 	// load is the share of capacity in use, which names the bottleneck.
 	load float64
 }
 
 // solve is exact for closed classes if that takes no more than this effort.
 func (m *Model) solve(effort float64) Result {
+	if m.layered() {
+		return newLayers(*m).solve()
+	}
 	r := Result{
 		Stable: true, Method: methodOpen,
 		Classes: make([]ClassResult, len(m.Classes)), Tiers: make([]TierResult, len(m.Tiers)),
@@ -80,7 +103,7 @@ func (m *Model) solve(effort float64) Result {
 	r.Exact = m.Method != Seidmann
 	for i := range stages {
 		s := &stages[i]
-		m.loadStage(s, i, r.Classes)
+		m.loadStage(s, i, r.Classes, false)
 		r.Stable = r.Stable && !math.IsInf(s.stretch, 1)
 		r.Exact = r.Exact && s.exact(closed) && (s.tier.Limit == 0 || len(stages) == 1)
 		if s.refused > 0 {
@@ -110,6 +133,7 @@ func (m *Model) solve(effort float64) Result {
 		r.Method = methodSeidmann
 	}
 	r.describeTiers(stages)
+	r.describeVisits(m, stages, closed)
 	return r
 }
 
@@ -125,8 +149,9 @@ func (m *Model) offer(results []ClassResult) (closed bool) {
 	return closed
 }
 
-// loadStage solves a tier for its open load. Closed classes only shape its mix of requests.
-func (m *Model) loadStage(s *stage, tier int, results []ClassResult) {
+// loadStage solves a tier for its open load. Closed classes only shape its mix of requests,
+// unless allOpen has their throughputs count as open load too.
+func (m *Model) loadStage(s *stage, tier int, results []ClassResult, allOpen bool) {
 	t := &m.Tiers[tier]
 	s.station = newStation(t, m.Method)
 	var first, second float64
@@ -137,12 +162,14 @@ func (m *Model) loadStage(s *stage, tier int, results []ClassResult) {
 		rate := results[c].Throughput
 		s.arrivals += rate
 		first, second = first+rate*d, second+rate*d*d
-		if m.Classes[c].Kind != Closed {
+		if allOpen || m.Classes[c].Kind != Closed {
 			s.work += rate * d
 		}
 	}
 	if first > 0 {
 		s.ahead = second / first
+	} else if t.Quota {
+		s.ahead = slices.Max(t.Demand)
 	}
 	s.slowDecay = s.decayForClasses(m.Classes, results, s.arrivals)
 	s.response = s.respond(s.work)
@@ -199,6 +226,24 @@ func (r *Result) describeTiers(stages []stage) {
 	}
 }
 
+// describeVisits completes a result without layers, where a visit's time is all on the CPU.
+func (r *Result) describeVisits(m *Model, stages []stage, closed bool) {
+	for i := range stages {
+		t := &r.Tiers[i]
+		if t.Visits = stages[i].arrivals; closed {
+			t.Visits = 0
+			for c, demand := range m.Tiers[i].Demand {
+				if demand > 0 {
+					t.Visits += r.Classes[c].Throughput
+				}
+			}
+		}
+		if served := t.Visits - t.Refused; served > 0 {
+			t.Time.CPU = t.Queue / served
+		}
+	}
+}
+
 // residence is the mean time of a request with this demand, at this stretch.
 func (s *stage) residence(demand, stretch float64) float64 {
 	if s.tier.FCFS && demand > 0 && stretch > s.alone {
@@ -209,11 +254,15 @@ func (s *stage) residence(demand, stretch float64) float64 {
 
 // visit sets p to the time of a request with this demand, which meets the station as r says.
 func (s *stage) visit(p *tail.Part, demand float64, r *response) {
+	p.SetMoments(s.moments(demand, r))
+}
+
+// moments are the mean and variance of that time.
+func (s *stage) moments(demand float64, r *response) (mean, variance float64) {
 	mean, scv := s.residence(demand, r.stretch), s.tier.scv()
 	if !s.tier.FCFS || s.tier.Delay {
 		// The time is the demand times an independent stretch.
-		p.SetMoments(mean, scv*mean*mean+(1+scv)*demand*demand*r.variance)
-		return
+		return mean, scv*mean*mean + (1+scv)*demand*demand*r.variance
 	}
 	// The wait is none, or else near exponential with the mean that heavy traffic gives it.
 	service := min(mean, demand*s.alone)
@@ -222,7 +271,7 @@ func (s *stage) visit(p *tail.Part, demand float64, r *response) {
 	if r.stretch > s.alone {
 		spread *= min(1, r.variance/s.stretchVariance(r.stretch, s.alone))
 	}
-	p.SetMoments(mean, scv*service*service+spread)
+	return mean, scv*service*service + spread
 }
 
 // latency sums a class's visits. It meets each stage as met says, or else as open arrivals do.
@@ -241,7 +290,12 @@ func (m *Model) latency(class int, stages []stage, met []response) Latency {
 		s.visit(&part, demand, r)
 		sum.Add(&part)
 	}
-	delay, factor := m.Classes[class].Delay, &m.Classes[class].Calibration
+	return m.Classes[class].latency(&sum)
+}
+
+// latency adds the class's delay and calibration to its time in the tiers.
+func (c *Class) latency(sum *tail.Sum) Latency {
+	delay, factor := c.Delay, &c.Calibration
 	return Latency{
 		Mean: (delay + sum.Mean) * orOne(factor.Mean),
 		P50:  (delay + sum.Percentile(0)) * orOne(factor.P50),
@@ -252,8 +306,9 @@ func (m *Model) latency(class int, stages []stage, met []response) Latency {
 }
 
 // TierLatency fills latencies, one for each class, with the time spent at one tier alone, and reports
-// whether the tier keeps up. The model must be valid and have no closed class with users: only then
-// are the tiers independent. No request is taken to be refused on the way to the tier.
+// whether the tier keeps up. The model must be valid, with no closed class that has users and no
+// workers, waits, calls or quotas: only then are the tiers independent.
+// No request is taken to be refused on the way to the tier.
 func (m Model) TierLatency(tier int, latencies []Latency) (stable bool) {
 	var few [10]ClassResult
 	results := few[:min(len(few), len(m.Classes))]
@@ -262,7 +317,7 @@ func (m Model) TierLatency(tier int, latencies []Latency) (stable bool) {
 	}
 	m.offer(results)
 	var s stage
-	m.loadStage(&s, tier, results)
+	m.loadStage(&s, tier, results, false)
 	if math.IsInf(s.stretch, 1) {
 		return false
 	}

@@ -2,6 +2,7 @@ package model_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/apemd/apemd/model"
@@ -70,4 +71,29 @@ func BenchmarkApproximate(b *testing.B) {
 		m.Classes[c] = model.Class{Kind: model.Closed, Users: 1000, Think: 3.5}
 	}
 	benchmarkSolve(b, m)
+}
+
+// tree is grid with waits and pools about 70% busy, in which each tier calls the next two.
+func tree(tiers, classes int) model.Model {
+	m := grid(tiers, classes)
+	for i := tiers - 1; i >= 0; i-- {
+		t := &m.Tiers[i]
+		t.Wait = slices.Repeat([]float64{0.03}, classes)
+		for callee := 2*i + 1; callee < min(tiers, 2*i+3); callee++ {
+			t.Calls = append(t.Calls, model.Call{Tier: m.Tiers[callee].Name, Count: slices.Repeat([]float64{1}, classes)})
+		}
+		r, _ := model.Solve(m)
+		t.Workers = int(840 * r.Tiers[i].Time.Total() / 6 / 0.7)
+	}
+	return m
+}
+
+// BenchmarkLayered shows the cost to be linear: its time for each tier stays the same.
+func BenchmarkLayered(b *testing.B) {
+	for _, size := range [][2]int{{3, 2}, {3, 10}, {30, 10}, {200, 10}} {
+		b.Run(fmt.Sprintf("%dx%d", size[0], size[1]), func(b *testing.B) {
+			benchmarkSolve(b, tree(size[0], size[1]))
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size[0]), "ns/tier")
+		})
+	}
 }

@@ -3,6 +3,8 @@ package model
 import (
 	"math"
 	"slices"
+
+	"github.com/apemd/apemd/internal/queueing"
 )
 
 // station is a tier as the solvers see it: some identical queues, each with a service rate that
@@ -14,6 +16,8 @@ type station struct {
 	cores    float64 // of one queue
 	capacity float64 // a queue's rate with a backlog
 	seidmann bool
+	// ahead is the mean demand of the request that an arrival finds running.
+	ahead float64
 	// slowDecay gives Zhang and Down's chance of meeting a slow core, exp(-slowDecay·n).
 	slowDecay float64
 }
@@ -27,7 +31,11 @@ func newStation(t *Tier, method Method) station {
 	s.cores = s.pool * t.cores()
 	s.capacity = s.pool * (t.cores() - t.Idle)
 	if n := len(t.Speedup); n > 0 {
-		s.capacity *= t.Speedup[n-1].Speedup / t.cores()
+		last := t.Speedup[n-1].Speedup
+		if t.Workers > 0 {
+			last = speedupAt(t.Speedup, float64(t.Workers))
+		}
+		s.capacity *= last / t.cores()
 	}
 	return s
 }
@@ -59,6 +67,9 @@ func (s *station) topRate(n float64) float64 {
 	t := s.tier
 	if len(t.Speedup) == 0 {
 		return min(n, s.capacity)
+	}
+	if t.Workers > 0 { // the pool keeps a replica from the rest of its curve
+		n = min(n, s.pool*float64(t.Workers))
 	}
 	return s.pool * (1 - t.Idle/t.cores()) * speedupAt(t.Speedup, n/s.pool)
 }
@@ -154,6 +165,9 @@ func (s *station) respond(work float64) response {
 		// Pollaczek and Khinchin; for several cores, the approximation of Lee and Longton.
 		r.stretch = r.alone + (r.stretch-r.alone)*(1+t.scv())/2
 	}
+	if t.Quota {
+		s.throttle(&r, load, perClock)
+	}
 	if q := t.Queueing; q != 0 && r.alone >= r.service {
 		r.stretch = r.service + q*(r.stretch-r.service)
 		r.alone = r.service + q*(r.alone-r.service)
@@ -170,19 +184,23 @@ func (s *station) respond(work float64) response {
 // it gives the exact variance of M/M/1-PS (Coffman, Muntz and Trotter), and it has the right limit
 // in heavy traffic, an exponential factor, for any number.
 func (s *station) stretchVariance(stretch, alone float64) float64 {
-	return alone * alone * sharingVariance(max(0, stretch/alone-1), max(1, s.capacity))
-}
-
-func sharingVariance(excess, servers float64) float64 {
-	return excess*excess + excess/((2+excess)*math.Sqrt(servers))
+	return alone * alone * queueing.SharingVariance(max(0, stretch/alone-1), max(1, s.capacity))
 }
 
 // Stretch solves one tier for open load: rate requests a second visit it, and work is the sum of
 // rate times demand. It returns mean residence time over demand, which is +Inf when the tier is
 // overloaded, and the utilisation. It allocates nothing and does not validate the tier.
+//
+// It is the time on the CPU, throttling included, as if every request had a worker at once. Under a
+// Quota it depends on the size of a request, which it takes to be work over rate.
 func (t *Tier) Stretch(rate, work float64) (stretch, utilization float64) {
 	s := newStation(t, Auto)
 	s.slowDecay = s.decayForArrivals(rate)
+	if rate > 0 {
+		s.ahead = work / rate
+	} else if t.Quota && len(t.Demand) > 0 {
+		s.ahead = slices.Max(t.Demand)
+	}
 	r := s.respond(work)
 	if t.Delay {
 		return 1, 0

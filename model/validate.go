@@ -14,9 +14,11 @@ const (
 	MaxTiers    = 200
 	MaxPages    = 1000 // of a session
 
-	maxStates = 10_000_000 // of a queue that is solved state by state
-	largest   = 1e15
-	smallest  = 1e-6 // of a factor
+	maxStates  = 10_000_000 // of a queue that is solved state by state
+	maxWorkers = 1_000_000
+	maxVisits  = 1e9 // of one request to one tier
+	largest    = 1e15
+	smallest   = 1e-6 // of a factor
 )
 
 // InvalidError says what makes a model senseless.
@@ -53,6 +55,9 @@ func (m Model) Validate() error {
 		if f.checkTier(&m.Tiers[i], &m); f.key != "" {
 			return &InvalidError{Class: -1, Tier: i, Name: m.Tiers[i].Name, Key: f.key, Problem: f.problem}
 		}
+	}
+	if err := m.checkCalls(); err != nil {
+		return err
 	}
 	for c := range m.Classes {
 		var f fault
@@ -110,7 +115,7 @@ func (f *fault) checkClass(index int, m *Model) {
 			f.outside("requests_per_session", c.RequestsPerSession, 1, largest)
 		}
 	case Closed:
-		if c.Users > 0 && m.cycleAlone(index) < 1/largest {
+		if c.Users > 0 && c.Think+c.Delay < 1/largest && m.cycleAlone(index) < 1/largest {
 			f.set("users", "would send requests infinitely fast; give the class a think time, or a demand at some tier")
 		}
 	default:
@@ -121,6 +126,9 @@ func (f *fault) checkClass(index int, m *Model) {
 // cycleAlone is the time from one request of a user to the next, with nobody else there.
 func (m *Model) cycleAlone(class int) float64 {
 	cycle := m.Classes[class].Think + m.Classes[class].Delay
+	if m.layered() {
+		return cycle + newLayers(*m).bareLatency(class)
+	}
 	for i := range m.Tiers {
 		cycle += m.Tiers[i].Demand[class]
 	}
@@ -159,8 +167,39 @@ func (f *fault) checkTier(t *Tier, m *Model) {
 	default:
 		f.set("balancer", fmt.Sprintf("is %q; use %s, %s, %s or %s", t.Balancer, Random, RoundRobin, LeastRequest, Pooled))
 	}
+	f.checkLayer(t, m)
 	if len(t.Speedup) > 0 || t.DFS.adjusts() || t.Limit > 0 {
 		f.checkCurve(t, m)
+	}
+}
+
+func (f *fault) checkLayer(t *Tier, m *Model) {
+	f.amount("workers", float64(t.Workers), 1, maxWorkers)
+	f.amount("pool_queueing", t.PoolQueueing, 0, 1/smallest)
+	if t.WaitSCV != ConstantDemand {
+		f.amount("wait_scv", t.WaitSCV, 0, 1/smallest)
+	}
+	if len(t.Wait) != 0 && len(t.Wait) != len(m.Classes) {
+		f.set("wait", fmt.Sprintf("has %d values for %d classes", len(t.Wait), len(m.Classes)))
+	}
+	for _, w := range t.Wait {
+		f.amount("wait", w, 0, largest)
+	}
+	for _, call := range t.Calls {
+		if len(call.Count) != len(m.Classes) {
+			f.set("calls", fmt.Sprintf("to %q have %d counts for %d classes", call.Tier, len(call.Count), len(m.Classes)))
+		}
+		for _, n := range call.Count {
+			f.amount("calls", n, 0, maxVisits)
+		}
+	}
+	switch {
+	case t.Delay && t.Workers > 0:
+		f.set("workers", "have no meaning at a delay tier, where nothing queues; remove delay, and give the time as wait")
+	case t.Delay && t.Quota:
+		f.set("quota", "has no meaning at a delay tier; remove it")
+	case t.Limit > 0 && t.layered():
+		f.set("limit", "cannot be solved together with workers, wait, calls or quota; remove it")
 	}
 }
 

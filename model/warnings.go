@@ -15,12 +15,19 @@ func (m Model) Warnings(r Result) []string {
 			warnings = append(warnings, text)
 		}
 	}
+	var l *layers
+	if m.layered() {
+		l = newLayers(m)
+	}
 	for i := range m.Tiers {
 		if m.Tiers[i].Delay {
 			continue
 		}
 		var s stage
-		m.loadStage(&s, i, r.Classes)
+		m.loadStage(&s, i, l.flowAt(i, r.Classes), false)
+		if !r.Stable && r.Tiers[i].Busy >= nearlyAll {
+			add(m.fullPool(i, r))
+		}
 		if !r.Stable && r.Tiers[i].Utilization >= 1 && s.tier.Limit == 0 {
 			add(s.overload())
 		}
@@ -32,7 +39,7 @@ func (m Model) Warnings(r Result) []string {
 		}
 	}
 	for c, class := range m.Classes {
-		if class.Delay == 0 && !slices.ContainsFunc(m.Tiers, func(t Tier) bool { return t.Demand[c] > 0 }) {
+		if class.Delay == 0 && !slices.ContainsFunc(m.Tiers, func(t Tier) bool { return t.serves(c) }) {
 			add(fmt.Sprintf("%s has no demand at any tier, so its latency is 0", class.Name))
 		}
 	}
@@ -42,6 +49,27 @@ func (m Model) Warnings(r Result) []string {
 func (s *stage) overload() string {
 	return fmt.Sprintf("%s is overloaded: %.4g s of work arrive each second and it can do %.4g, so its queue grows without end; it needs at least %.0f replicas",
 		s.tier.Name, s.work, s.saturation(), math.Floor(s.load*s.tier.replicas())+1)
+}
+
+// flowAt turns the throughputs of classes into their visits to a tier. Without layers they are the same.
+func (l *layers) flowAt(tier int, classes []ClassResult) []ClassResult {
+	if l == nil {
+		return classes
+	}
+	for c, cell := range l.row(tier) {
+		l.flow[c].Throughput = cell.visits * classes[c].Throughput
+	}
+	return l.flow
+}
+
+func (m *Model) fullPool(tier int, r Result) string {
+	t := &m.Tiers[tier]
+	if t.Name != r.Bottleneck || !r.PoolBound {
+		return fmt.Sprintf("%s has no worker free either; relieve the bottleneck first, as what is slow holds the workers that wait for it", t.Name)
+	}
+	workers := float64(t.Workers) * t.replicas()
+	return fmt.Sprintf("%s's pool is full: its visits would hold %.4g workers and it has %.0f, so its queue grows without end; it needs about %.0f replicas, or more workers",
+		t.Name, r.Tiers[tier].Busy*workers, workers, math.Floor(r.Tiers[tier].Busy*t.replicas()/nearlyAll)+1)
 }
 
 // doubtfulAdjustment applies the test of Zhang and Down, section 2.3.2: an open arrival cannot be less

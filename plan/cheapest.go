@@ -35,14 +35,7 @@ func Cheapest(m model.Model) (Plan, error) {
 	if err != nil {
 		return Plan{}, err
 	}
-	if err := p.raiseToCapacity(); err != nil {
-		return Plan{}, err
-	}
-	search := p.searchOpen
-	if slices.ContainsFunc(m.Classes, func(c model.Class) bool { return c.Kind == model.Closed && c.Users > 0 }) {
-		search = p.searchClosed
-	}
-	replicas, proven, err := search()
+	replicas, proven, err := p.search()
 	if err != nil {
 		return Plan{}, err
 	}
@@ -51,6 +44,19 @@ func Cheapest(m model.Model) (Plan, error) {
 	}
 	result, err := p.solveAt(replicas)
 	return Plan{Replicas: replicas, Cost: p.costOf(replicas), Result: result, Proven: proven}, err
+}
+
+func (p *problem) search() (replicas []int, proven bool, err error) {
+	if slices.ContainsFunc(p.Tiers, isLayered) {
+		return p.searchLayered()
+	}
+	if err := p.raiseToCapacity(); err != nil {
+		return nil, false, err
+	}
+	if slices.ContainsFunc(p.Classes, func(c model.Class) bool { return c.Kind == model.Closed && c.Users > 0 }) {
+		return p.searchClosed()
+	}
+	return p.searchOpen()
 }
 
 // objective is one statistic of one class.

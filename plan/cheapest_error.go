@@ -14,9 +14,9 @@ type Cause string
 
 // The causes.
 const (
-	// Overloaded: open load exceeds a tier's capacity at its most replicas.
+	// Overloaded: open load exceeds a tier's CPU, or fills its pool, at its most replicas.
 	Overloaded Cause = "overloaded"
-	// TooSlow: demands and delays exceed the objective even when nothing queues.
+	// TooSlow: demands, waits and delays exceed the objective even when nothing queues.
 	TooSlow Cause = "too_slow"
 	// AtMaxReplicas: requests queue too long at a tier that may grow no further.
 	AtMaxReplicas Cause = "max_replicas"
@@ -91,9 +91,14 @@ func (p *problem) unreachable(replicas []int) error {
 		Best: result.Classes[miss.Class].At(miss.Stat), Replicas: replicas,
 	}
 
-	// The class alone, at top frequency, on the same tiers.
-	class.Kind, class.Rate = model.Open, 0
-	alone := model.Model{Classes: []model.Class{class}}
+	idle, err := model.Solve(p.alone(miss.Class))
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(p.Tiers, isLayered) {
+		return p.explainLayered(e, miss.Class, result, idle)
+	}
+
 	longest, longestWait, waitsAt := class.Delay, -1.0, 0
 	for i, t := range p.Tiers {
 		demand := t.Demand[miss.Class]
@@ -103,12 +108,6 @@ func (p *problem) unreachable(replicas []int) error {
 		if wait := demand * p.waitAt(i, result); wait > longestWait {
 			longestWait, waitsAt = wait, i
 		}
-		t.Demand, t.DFS = []float64{demand}, model.DFS{}
-		alone.Tiers = append(alone.Tiers, t)
-	}
-	idle, err := model.Solve(alone)
-	if err != nil {
-		return err
 	}
 
 	switch floor, t := idle.Classes[0].At(miss.Stat), p.Tiers[waitsAt]; {
@@ -128,6 +127,27 @@ func (p *problem) unreachable(replicas []int) error {
 	}
 	return e
 }
+
+// alone is one class at a rate too low to queue, at top frequency, on the same tiers.
+func (p *problem) alone(class int) model.Model {
+	m := p.Clone()
+	m.Method, m.Classes = "", m.Classes[class:class+1]
+	m.Classes[0].Kind, m.Classes[0].Rate = model.Open, trickle
+	for i := range m.Tiers {
+		t := &m.Tiers[i]
+		t.Demand, t.DFS = t.Demand[class:class+1], model.DFS{}
+		if len(t.Wait) > 0 {
+			t.Wait = t.Wait[class : class+1]
+		}
+		for k := range t.Calls {
+			t.Calls[k].Count = t.Calls[k].Count[class : class+1]
+		}
+	}
+	return m
+}
+
+// trickle is a rate at which nothing queues, but from which a result still tells the visits of a request.
+const trickle = 1e-40
 
 // waitAt is a tier's mean time beyond the demand, in units of demand.
 func (p *problem) waitAt(tier int, r model.Result) float64 {

@@ -34,6 +34,25 @@ func (p *Part) SetMoments(mean, variance float64) {
 	}
 }
 
+// normal holds the distances of a normal time, in deviations.
+var normal = [Levels]float64{0, 1.2816, 1.6449, 2.3263}
+
+// SetCumulants also takes the third cumulant, which shows a sum of many times to be less skewed than
+// an exponential. The percentiles of a gamma are nearly straight in its skewness from there to the normal.
+func (p *Part) SetCumulants(mean, variance, third float64) {
+	p.SetMoments(mean, variance)
+	deviation := math.Sqrt(variance)
+	skewed := third / (2 * variance * deviation)
+	if !(skewed < 1) {
+		return
+	}
+	// They bow a little above the straight line.
+	skewed = max(0, skewed*(1.15-0.15*skewed))
+	for level := range Levels {
+		p.Distance[level] = skewed*p.Distance[level] + (1-skewed)*deviation*normal[level]
+	}
+}
+
 func weibullShapes() (table [steps + 1][Levels]float64) {
 	// An exponential time to this power has the second moment Γ(1+2p)/Γ(1+p)², relative to its mean.
 	logMoment := func(p float64) float64 { return math.Log(math.Gamma(1+2*p)) - 2*math.Log(math.Gamma(1+p)) }
