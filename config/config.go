@@ -102,7 +102,7 @@ func (c *Config) finish(top strictyaml.Place, path string) (*Config, error) {
 			c.incomplete = at.Errorf("service %q needs requests, such as requests: {histogram: http_request_duration_seconds}", s.Name)
 		}
 	}
-	if err := c.checkWorkloads(top); err != nil {
+	if err := c.markShared(top); err != nil {
 		return nil, err
 	}
 	return c, nil

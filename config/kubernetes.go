@@ -44,26 +44,3 @@ func isObjectName(name string) bool {
 	const alphanumeric = "abcdefghijklmnopqrstuvwxyz0123456789"
 	return name != "" && len(name) <= 253 && strings.Trim(name, alphanumeric+"-.") == "" && strings.Trim(name, "-.") == name
 }
-
-// checkWorkloads refuses two tiers that scale one workload: each would take the other for a rival.
-func (c *Config) checkWorkloads(top strictyaml.Place) error {
-	type workload struct{ group, kind, namespace, name string }
-	type tier struct{ service, name string }
-	scaledBy := map[workload]tier{}
-	for i, s := range c.Services {
-		for j, t := range s.Tiers {
-			if t.Effector == nil || t.Effector.Kubernetes == nil || t.Effector.DryRun {
-				continue
-			}
-			k := t.Effector.Kubernetes
-			group, _, _ := strings.Cut(k.APIVersion, "/")
-			w := workload{group, strings.ToLower(k.Kind), k.Namespace, k.Name}
-			if first, taken := scaledBy[w]; taken {
-				return top.Key("services").Index(i).Key("tiers").Index(j).Key("effector").Errorf(
-					"tier %q of service %q scales %s %s/%s already; keep one of the two effectors", first.name, first.service, k.Kind, k.Namespace, k.Name)
-			}
-			scaledBy[w] = tier{s.Name, t.Name}
-		}
-	}
-	return nil
-}

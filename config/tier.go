@@ -67,6 +67,9 @@ type Tier struct {
 	Requests   Requests    `yaml:"requests"`
 	RequestLog *RequestLog `yaml:"request_log"`
 
+	// Shared names the workload where other services have it as a tier too, and is the same in each. It is empty otherwise.
+	Shared string `yaml:"-"`
+
 	// Effector is nil for a tier that only gets recommendations.
 	Effector *Effector `yaml:"effector"`
 }

@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -59,6 +61,7 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	shared := sharingNotes(c.Services, o.service)
 	if o.service != "" {
 		service, err := c.Service(o.service)
 		if err != nil {
@@ -84,6 +87,7 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 		}
 		report.Notes = append(report.Notes, fmt.Sprintf("there is no slo in %s; without one, tiers are only kept from saturating", subject))
 	}
+	report.Notes = append(report.Notes, shared...)
 	problems := 0
 	for _, f := range report.Findings {
 		if f.Verdict == diagnose.Problem {
@@ -99,6 +103,24 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 		err = fmt.Errorf("%d of %d checks found a problem", problems, len(report.Findings))
 	}
 	return failed(err)
+}
+
+// sharingNotes tells of the workloads that are sized for several services: all, or those of one service.
+func sharingNotes(services []config.Service, only string) (notes []string) {
+	users := map[string][]string{}
+	for _, s := range services {
+		for _, tier := range s.Tiers {
+			if tier.Shared != "" {
+				users[tier.Shared] = append(users[tier.Shared], s.Name)
+			}
+		}
+	}
+	for _, workload := range slices.Sorted(maps.Keys(users)) {
+		if names := slices.Compact(users[workload]); only == "" || slices.Contains(names, only) {
+			notes = append(notes, fmt.Sprintf("%s is sized once, for the services %s", workload, strings.Join(names, ", ")))
+		}
+	}
+	return notes
 }
 
 func withoutObjective(services []config.Service) (names []string) {

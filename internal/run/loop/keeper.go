@@ -205,7 +205,14 @@ func (s *service) restore(saved knowledge.Saved, chartLength int) error {
 	}
 	s.untilSnapshot = min(s.untilSnapshot, snapshotEvery-len(saved.Windows))
 	for _, w := range saved.Windows {
-		s.chronicle.add(s.step(w), s.setup.Tiers, chartLength)
+		d := s.step(w)
+		for name := range s.setup.backends { // the journal lacks the other services, so the count that was given is not known
+			if tier, has := d.Tiers[name]; has {
+				tier.Recommended = 0
+				d.Tiers[name] = tier
+			}
+		}
+		s.chronicle.add(d, s.setup.Tiers, chartLength)
 	}
 	s.controller.Resume()
 	return nil

@@ -40,14 +40,14 @@ type Options struct {
 
 	// Leading reports whether this instance may call effectors. A standby does everything else.
 	Leading func() bool
-	// Owns picks the services of this instance's shard.
+	// Owns picks the services of this instance's shard. Of those that share workloads, it is asked about one for all.
 	Owns func(service string) bool
 	// Observe sees each live decision, before the effectors. Calls for different services may overlap.
 	Observe func(monitor.Window, step.Decision)
 }
 
 // Loop runs the step for every service, once an interval, and carries the decisions out.
-// Services share the source and the store, and otherwise never wait for each other.
+// Services share the source, the store and their backends, and never wait for each other.
 type Loop struct {
 	options Options
 	keeper  *keeper

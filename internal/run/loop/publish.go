@@ -84,6 +84,7 @@ func (s *service) describe() ServiceView {
 		reason := fmt.Sprintf("the latest decision is %s old", age.Round(time.Second))
 		view.Decision = step.Decision{Service: s.name, Time: view.Decision.Time, Status: step.Stale, Reason: reason}
 	}
+	view.Decision = current.withVerdicts(view.Decision)
 	if len(current.drivers) > 0 {
 		view.Effectors = make(map[string]EffectorView, len(current.drivers))
 		for tier, d := range current.drivers {

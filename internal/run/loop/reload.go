@@ -3,6 +3,7 @@ package loop
 import (
 	"context"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -22,6 +23,7 @@ type fleet struct {
 	services []*service // in order of name
 	byName   map[string]*service
 	setups   map[string]*setup
+	backends map[string]*backend // by config.Tier.Shared
 }
 
 // sharedSource is a source that passes may still be reading after a reload has replaced it.
@@ -34,7 +36,8 @@ type sharedSource struct {
 type setup struct {
 	config.Service
 	interval, window time.Duration
-	drivers          map[string]*driver // by tier
+	drivers          map[string]*driver  // by tier; those of backends belong to other services too
+	backends         map[string]*backend // by tier
 	logs             map[string]*logReader
 }
 
@@ -66,15 +69,19 @@ func (l *Loop) Reload(ctx context.Context, load func() (*config.Config, error)) 
 
 // prepare does all that can fail, and touches nothing that is in use.
 func (l *Loop) prepare(c *config.Config, old *fleet) (*fleet, error) {
-	own := *c
+	own, shardName := *c, shardNames(c.Services)
 	own.Services = slices.DeleteFunc(slices.Clone(c.Services), func(s config.Service) bool {
-		return l.options.Owns != nil && !l.options.Owns(s.Name)
+		return l.options.Owns != nil && !l.options.Owns(shardName(s.Name))
 	})
 	slices.SortFunc(own.Services, func(a, b config.Service) int { return strings.Compare(a.Name, b.Name) })
 
-	f := &fleet{config: &own, loaded: time.Now(), byName: map[string]*service{}, setups: map[string]*setup{}}
+	backends, err := l.prepareBackends(own.Services, old)
+	if err != nil {
+		return nil, err
+	}
+	f := &fleet{config: &own, backends: backends, loaded: time.Now(), byName: map[string]*service{}, setups: map[string]*setup{}}
 	for _, configured := range own.Services {
-		next, err := l.prepareService(configured, c, old.setups[configured.Name])
+		next, err := l.prepareService(configured, f, old.setups[configured.Name])
 		if err != nil {
 			return nil, err
 		}
@@ -105,28 +112,38 @@ func signalsOf(c *config.Config) config.Config {
 			t := &s.Tiers[j]
 			t.MinReplicas, t.MaxReplicas, t.MaxStepUp, t.MaxStepDown = 0, 0, 0, 0
 			t.Cost, t.Startup, t.Paused, t.Effector = 0, 0, false, nil
+			t.CostFollowsCores, t.Shared, t.Workers, t.Calls, t.Parallel = false, "", 0, nil, false
 		}
 	}
 	return bare
 }
 
-func (l *Loop) prepareService(configured config.Service, c *config.Config, old *setup) (*setup, error) {
-	if old == nil {
-		old = &setup{}
+func (l *Loop) prepareService(configured config.Service, f *fleet, old *setup) (*setup, error) {
+	next := &setup{
+		Service: configured, interval: f.config.Interval, window: f.config.Window,
+		drivers: map[string]*driver{}, backends: map[string]*backend{}, logs: map[string]*logReader{},
 	}
-	if old.interval == c.Interval && old.window == c.Window && reflect.DeepEqual(old.Service, configured) {
+	for _, tier := range configured.Tiers {
+		if tier.Shared != "" {
+			next.backends[tier.Name] = f.backends[tier.Shared]
+		}
+	}
+	if old != nil && old.interval == next.interval && old.window == next.window &&
+		reflect.DeepEqual(old.Service, configured) && maps.Equal(old.backends, next.backends) {
 		return old, nil
 	}
-	next := &setup{Service: configured, interval: c.Interval, window: c.Window, drivers: map[string]*driver{}, logs: map[string]*logReader{}}
 	for _, tier := range configured.Tiers {
 		var err error
 		if tier.RequestLog != nil {
-			if next.logs[tier.Name], err = newLogReader(configured, tier, l.tierLog(configured, tier)); err != nil {
+			if next.logs[tier.Name], err = newLogReader(configured, tier, l.tierLog(configured.Name, tier.Name)); err != nil {
 				return nil, fmt.Errorf("the request log of service %q, tier %q: %w", configured.Name, tier.Name, err)
 			}
 		}
-		if tier.Effector != nil {
-			if next.drivers[tier.Name], err = l.driverFor(configured, tier, old.drivers[tier.Name]); err != nil {
+		switch b := next.backends[tier.Name]; {
+		case b != nil && b.driver != nil:
+			next.drivers[tier.Name] = b.driver
+		case tier.Effector != nil:
+			if next.drivers[tier.Name], err = l.driverFor(configured.Name, tier, old); err != nil {
 				return nil, fmt.Errorf("the effector of service %q, tier %q: %w", configured.Name, tier.Name, err)
 			}
 		}
@@ -135,17 +152,21 @@ func (l *Loop) prepareService(configured config.Service, c *config.Config, old *
 }
 
 // tierLog encodes its fields only once something is logged, which most of a fleet's tiers seldom do.
-func (l *Loop) tierLog(s config.Service, tier config.Tier) *zap.Logger {
-	return l.options.Log.WithLazy(zap.String("service", s.Name), zap.String("tier", tier.Name))
+func (l *Loop) tierLog(service, tier string) *zap.Logger {
+	return l.options.Log.WithLazy(zap.String("service", service), zap.String("tier", tier))
 }
 
 // driverFor keeps the old driver where it can, with its memory of what was sent.
-func (l *Loop) driverFor(s config.Service, tier config.Tier, old *driver) (*driver, error) {
+func (l *Loop) driverFor(service string, tier config.Tier, old *setup) (*driver, error) {
 	settings := *tier.Effector
-	if old != nil && reflect.DeepEqual(old.settings, settings) {
-		return old, nil
+	if old != nil {
+		// A backend's driver stays with its writer, or two services that part would both keep it.
+		d, b := old.drivers[tier.Name], old.backends[tier.Name]
+		if d != nil && reflect.DeepEqual(d.settings, settings) && (b == nil || b.writer.service == service && b.writer.tier.Name == tier.Name) {
+			return d, nil
+		}
 	}
-	log := l.tierLog(s, tier)
+	log := l.tierLog(service, tier.Name)
 	effector, err := l.options.NewEffector(settings, log)
 	if err != nil {
 		return nil, err

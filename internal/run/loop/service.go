@@ -155,7 +155,11 @@ func (s *service) decide(r *reading) (step.Decision, bool) {
 	if s.closed || r.setup != s.setup {
 		return step.Decision{}, false
 	}
-	d := s.step(r.window)
+	own := s.step(r.window)
+	for _, b := range s.setup.backends {
+		b.hear(s.name, own, r)
+	}
+	d := s.setup.withVerdicts(own)
 	event, happened := s.chronicle.add(d, s.setup.Tiers, s.chartLength())
 	s.remember(r.window)
 	if s.catchUp != nil {
@@ -163,7 +167,7 @@ func (s *service) decide(r *reading) (step.Decision, bool) {
 			s.catchUp = nil
 		}
 	}
-	s.publish(r, d)
+	s.publish(r, own) // a backend's count may change before this service decides again
 	s.loop.outage.note(s.name, r.err)
 	s.log.Debug("decision", zap.Reflect("window", &r.window), zap.Reflect("decision", &d))
 	if happened {
@@ -230,16 +234,24 @@ func (s *service) act(ctx context.Context, r *reading, d step.Decision) {
 		return
 	}
 	for _, tier := range s.setup.Tiers {
-		if driver := s.setup.drivers[tier.Name]; driver != nil {
+		if b := s.setup.backends[tier.Name]; b != nil {
+			b.act(ctx, &s.loop.running)
+		} else if driver := s.setup.drivers[tier.Name]; driver != nil {
 			driver.offer(ctx, &s.loop.running, orderFor(tier, d, r))
 		}
 	}
 }
 
 func orderFor(tier config.Tier, d step.Decision, r *reading) order {
-	if d.Status == step.Stale || tier.Paused || tier.MinReplicas == tier.MaxReplicas {
+	if d.Status == step.Stale || !resizable(tier) {
 		return order{}
 	}
+	return wantedOf(tier, d, r)
+}
+
+func resizable(tier config.Tier) bool { return !tier.Paused && tier.MinReplicas < tier.MaxReplicas }
+
+func wantedOf(tier config.Tier, d step.Decision, r *reading) order {
 	decided, interval := d.Tiers[tier.Name], r.setup.interval
 	current, known := r.window.Tiers[tier.Name].Replicas.Get()
 	return order{
@@ -278,6 +290,9 @@ func (s *service) close() {
 func (s *service) retireSetup() {
 	for _, reader := range s.setup.logs {
 		s.loop.running.Go(reader.close) // it may be reading
+	}
+	for _, b := range s.setup.backends {
+		b.forget(s.name)
 	}
 	for _, d := range s.setup.drivers {
 		d.withdraw()
