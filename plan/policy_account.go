@@ -38,6 +38,9 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 		d.Cause, advice.Unreachable = capped, true
 	case finding.Cause != nil:
 		d.Cause, advice.Unreachable, advice.Doubted = finding.Cause, finding.Refuted, true
+		if k := slices.IndexFunc(d.Tiers, func(t draft.Tier) bool { return t.Ready == 0 && t.Running > 0 }); k >= 0 {
+			d.Note(reason.Uncounted(d.Tiers[k].Name))
+		}
 	case doubt != nil:
 		advice.Doubted = true
 		if f, modelled := d.Cause.(reason.Forecast); modelled && f.Leaving && d.Window.Worst.Ratio() <= 1 {
@@ -68,7 +71,7 @@ func doubtOf(d *draft.Draft) reason.Reason {
 	served, _, _ := d.Window.Total()
 	predicted := slices.ContainsFunc(d.Seen.Classes, func(c analyze.ClassAssessment) bool { return c.Predicted.Mean > 0 })
 	switch mpard := d.Seen.MPARD.Or(0); {
-	case d.Window.Worst.Ratio() > badly || d.Window.Outage():
+	case d.Window.Worst.Ratio() > badly || d.Window.Outage() || d.Window.Slow() && d.Minute.Slow() && d.Unexplained():
 		return guard.Trouble(&d.Window)
 	case !predicted:
 		return reason.FarOff(0)

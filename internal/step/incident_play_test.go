@@ -18,6 +18,8 @@ type incident struct {
 	load    func(minute float64) float64
 	// change runs before each window, if set.
 	change func(w *sim.World, minute float64)
+	// meddle does too, but only under apemd: it may distort windows, or change the config.
+	meddle func(r *trial, minute float64)
 	limits []limit
 	// everySeed holds each seed to the limits, and not only their median.
 	everySeed bool
@@ -74,7 +76,12 @@ func (in incident) check(t *testing.T) {
 		for seed := range uint64(3) {
 			r := &trial{World: in.start(seed + 1), t: t, config: in.service.Config(0.99)}
 			r.controller = step.NewController(r.config, sim.Interval)
-			seeds = append(seeds, in.play(r.World, func() { r.step() }))
+			seeds = append(seeds, in.play(r.World, func() {
+				if in.meddle != nil {
+					in.meddle(r, r.Elapsed().Minutes())
+				}
+				r.step()
+			}))
 		}
 		in.judge(t, seeds...)
 	})

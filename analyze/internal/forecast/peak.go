@@ -13,18 +13,21 @@ type Peak struct {
 	Smooth  float64   `json:"smooth"`
 	Crest   float64   `json:"crest"`
 	CrestAt time.Time `json:"crest_at"`
+	// Hurt is set where the crest overloaded the service, and so was higher than it looked.
+	Hurt bool `json:"hurt,omitempty"`
 	// Level is the crest that was lost at Fell, and is expected back within Wait.
 	Level float64       `json:"level,omitempty"`
 	Fell  time.Time     `json:"fell,omitzero"`
 	Wait  time.Duration `json:"wait,omitempty"`
 }
 
-// Add takes the rate of a window of so many seconds.
-func (p *Peak) Add(now time.Time, rate, seconds float64) {
+// Add takes the rate of a window of so many seconds, and whether the service was overloaded in it.
+func (p *Peak) Add(now time.Time, rate, seconds float64, overloaded bool) {
 	const (
 		fading     = 180 // seconds, beyond the window's own, in which an ordinary fall loses 63%
 		sudden     = 0.7 // of the faded crest
-		deviations = 4   // of counting requests
+		afterHurt  = 0.85
+		deviations = 4 // of counting requests
 		// A halving is waited out for perHalving, and a total loss for longest.
 		perHalving, longest = 5 * time.Minute, 20 * time.Minute
 		// A loss that repeats within rhythm is waited for until half a period after it is due.
@@ -36,9 +39,9 @@ func (p *Peak) Add(now time.Time, rate, seconds float64) {
 	p.Smooth += (rate - p.Smooth) * min(seconds/45, 1)
 	faded := p.Crest * math.Exp(-now.Sub(p.CrestAt).Abs().Seconds()/(fading+seconds))
 	if p.Smooth >= faded {
-		p.Crest, p.CrestAt = p.Smooth, now
+		p.Crest, p.CrestAt, p.Hurt = p.Smooth, now, overloaded
 	}
-	if rate >= sudden*faded || (faded-rate)*seconds < deviations*math.Sqrt(faded*seconds) {
+	if rate >= afterHurt*faded || rate >= sudden*faded && !p.Hurt || (faded-rate)*seconds < deviations*math.Sqrt(faded*seconds) {
 		return
 	}
 	if p.CrestAt.After(p.Fell) && p.Crest > sudden*p.At(now) {

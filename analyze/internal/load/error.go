@@ -19,7 +19,7 @@ type Error struct {
 func (e *Error) Deviation() float64 {
 	const first, least, most = 0.1, 0.015, 0.15
 	worth := 8 * math.Exp(-e.Count/40) // of the first guess, in windows
-	return min(max(math.Sqrt((worth*first*first+e.Count*e.Variance)/(worth+e.Count)), least), most)
+	return min(max(math.Sqrt((worth*first*first+e.Count*max(e.Variance, 0))/(worth+e.Count)), least), most)
 }
 
 func (e *Error) add(miss, seconds float64, interval time.Duration) {

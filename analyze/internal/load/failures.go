@@ -59,7 +59,7 @@ func (f *failures) count(class *observe.Class, o *observe.Observation) {
 	if errors > (1+swing)*f.Usual+2*math.Sqrt(f.Usual/o.Seconds) {
 		class.Failing = errors - f.Usual
 	}
-	if missing := f.Wanted - served; mostTries*missing > class.Failing {
+	if missing := f.Wanted - served; mostTries*missing > class.Failing || missing > 0 && o.Backlogged || missing > served {
 		class.Lost = min(missing, class.Failing)
 	}
 	// An outage leaves Wanted as it was, or noise in the errors would wear it down.
@@ -67,7 +67,10 @@ func (f *failures) count(class *observe.Class, o *observe.Observation) {
 		f.Wanted = now
 	}
 	if class.Load = f.Wanted; o.Backlogged {
-		class.Load = served + class.Failing
+		// Retries multiply the errors, so one step goes only so far. The next knows what is then served.
+		if class.Load = served + class.Failing; f.Wanted > 0 {
+			class.Load = min(class.Load, mostTries*f.Wanted)
+		}
 	}
 	memory := harmless
 	if class.Failing > 0 && (o.Backlogged || o.Slow() || served == 0 || class.Lost > outage*f.Wanted) {

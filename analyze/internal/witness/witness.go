@@ -15,6 +15,8 @@ type Witness struct {
 	// Served and Present are the rate and the requests in progress of the last window believed.
 	Served  float64 `json:"served"`
 	Present float64 `json:"present"`
+	// Busy is the cores that it kept busy.
+	Busy float64 `json:"busy,omitempty"`
 }
 
 // Reshape has nothing to follow: only totals are kept.
@@ -43,8 +45,15 @@ func (w *Witness) Check(o *observe.Observation, n *graybox.Network) (countedAnew
 		o.LoadKnown, o.Missing = false, doubt+", so it is not believed"
 		return false
 	}
-	*w = Witness{Served: o.Sample.Rate(), Present: present}
+	*w = Witness{Served: o.Sample.Rate(), Present: present, Busy: busy(o)}
 	return doubt != ""
+}
+
+func busy(o *observe.Observation) (cores float64) {
+	for _, t := range o.Sample.Tiers {
+		cores += t.CPU
+	}
+	return cores
 }
 
 // leaptAlone finds a counter reset or duplicate series, which inflates a rate and warms no CPU.
@@ -68,6 +77,9 @@ func (w *Witness) fellAlone(o *observe.Observation, n *graybox.Network, present 
 	served := o.Sample.Rate()
 	if o.Gap || served == 0 || fall*served > w.Served || w.Served*o.Seconds < enough || o.Refusing() {
 		return false
+	}
+	if fall*busy(o) < w.Busy {
+		return false // a young model may not know what idle replicas burn
 	}
 	if w.Present > 0 && present/served > slower*w.Present/w.Served {
 		return false // a service that stalls finishes fewer requests

@@ -32,7 +32,9 @@ type Tier struct {
 	*config.Tier
 	Seen *analyze.TierAssessment
 
-	Ready       int // the last count seen
+	Ready int // the last count seen
+	// Running is this window's count. Where no signal gives one, it is the advice that has had time to start.
+	Running     float64
 	Held        int // the size aimed at so far
 	Least, Most int
 	// Waiting is for how long fewer replicas have been ready than were advised.
@@ -58,6 +60,13 @@ func (d *Draft) OnHold() bool { return d.Seen.Missing != "" || d.Seen.Confidence
 // Overloaded reports whether any tier is seen to have no capacity left.
 func (d *Draft) Overloaded() bool {
 	return slices.ContainsFunc(d.Seen.Tiers, func(t analyze.TierAssessment) bool { return t.Overloaded })
+}
+
+// Saturated reports whether an overloaded tier is also busy, which is cause enough for a miss.
+// That any other is overloaded is only the model's opinion.
+func (d *Draft) Saturated() bool {
+	const full = 0.5 // under it, no utilisation target would grow the tier
+	return slices.ContainsFunc(d.Seen.Tiers, func(t analyze.TierAssessment) bool { return t.Overloaded && t.Utilization.Or(1) >= full })
 }
 
 // Unexplained reports whether some class has latency that the tiers' work does not explain.

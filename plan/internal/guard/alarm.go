@@ -25,10 +25,11 @@ func (a *Alarm) ring(d *draft.Draft, now outcome, o occupancy, workFell bool) bo
 	const (
 		change  = 1.1 // from one window to the next, that is more than noise
 		lasting = 120 // seconds
+		slower  = 1.5 // than unloaded
 	)
 	at, last := d.Seen.Time, a.Last
 	a.Last, a.Easing = now, now.Slow && change*now.Rise < last.Rise || change*now.Failing+0.01 < last.Failing
-	if d.Overloaded() {
+	if d.Saturated() {
 		a.Overloaded = at
 	}
 	if !d.Window.Missed() || !d.Minute.Missed() {
@@ -45,7 +46,8 @@ func (a *Alarm) ring(d *draft.Draft, now outcome, o occupancy, workFell bool) bo
 	case a.Easing || !worse && age < d.Window.Seconds || at.Sub(a.Overloaded).Abs().Seconds() <= d.Window.Seconds+d.Interval.Seconds():
 		return false
 	case !now.Slow:
-		return !workFell // requests that fail before they have done their work found no tier full
+		// Requests that fail before they have done their work found no tier full, unless the rest hold their workers longer.
+		return !workFell || now.Rise > slower
 	case d.Window.Worst.Ratio()*(1-o.forCPU/o.present) > 1:
 		return true // it would be missed with no queue for CPU at all
 	}

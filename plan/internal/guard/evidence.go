@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -75,7 +76,7 @@ func (e *Evidence) need(t *draft.Tier, requests, swell, rate float64, now time.T
 		if requests > 0 && requests*swell/freely < float64(t.Held) {
 			return requests * swell / freely, why
 		}
-		return float64(min(t.Held, t.Ready)), why
+		return min(float64(t.Held), cmp.Or(float64(t.Ready), t.Running)), why
 	}
 	var need float64
 	if limit := e.limit(now); limit > 0 && requests > 0 {

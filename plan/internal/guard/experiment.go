@@ -16,13 +16,18 @@ type Experiment struct {
 	To   []int `json:"to,omitempty"`
 	// Moot is set once a tier was seen overloaded, which is cause enough.
 	Moot bool `json:"moot,omitempty"`
-	// Ready is when the replicas were first all seen, and Before how things stood until then.
+	// Extended is set once it has been made larger for want of a verdict.
+	Extended bool `json:"extended,omitempty"`
+	// Arriving is set once some of the replicas were seen.
+	Arriving bool `json:"arriving,omitempty"`
+	// Ready is when the replicas were first all seen, and Before how things stood until the first of them was.
 	Ready  time.Time `json:"ready,omitzero"`
 	Before outcome   `json:"before,omitzero"`
 }
 
 type outcome struct {
 	Slow     bool    `json:"slow,omitempty"`
+	Ratio    float64 `json:"ratio,omitempty"` // of the worst latency to its objective
 	Served   float64 `json:"served"`
 	Failing  float64 `json:"failing"`  // a share of all requests
 	Rise     float64 `json:"rise"`     // latency over the unloaded one
@@ -37,6 +42,7 @@ const (
 	passed          // the trouble ended before the replicas came
 	cured
 	helped // better, and still missed
+	outrun // queues that were already long have reached their timeouts, which hides any gain
 	useless
 )
 
@@ -54,6 +60,8 @@ func (e *Experiment) begin(d *draft.Draft, from []int, chosen func(tier int) boo
 	factor := min(max(d.Window.Worst.Ratio(), least), most)
 	if served, _, lost := d.Window.Total(); lost > served {
 		factor = most
+	} else if !d.Window.Slow() && e.running() {
+		factor = max(forErrors, 1+lost/max(served, 1e-9)) // a first step has shown that replicas serve them
 	} else if !d.Window.Slow() {
 		factor = forErrors
 	}
@@ -69,22 +77,30 @@ func (e *Experiment) begin(d *draft.Draft, from []int, chosen func(tier int) boo
 	return e.running()
 }
 
-// judge takes the draft's window. Easing says that latency is still falling fast.
-func (e *Experiment) judge(d *draft.Draft, now outcome, easing bool) verdict {
+// judge takes the draft's window, which the alarm has seen.
+func (e *Experiment) judge(d *draft.Draft, now outcome, alarm *Alarm) verdict {
 	const (
 		warm = 45 // seconds for new replicas to warm up and for queues to begin draining
 		// A backlog can take minutes to drain, so more requests served is already success.
 		faster, more, fewer = 0.75, 1.2, 0.67
+		aLittle             = 1.1
+		long                = 4    // times the objective
 		harm                = 0.05 // more failures, as when the new replicas find no database connection
 	)
-	if e.Moot = e.Moot || d.Overloaded(); e.Ready.IsZero() {
-		ready := true
+	if e.Moot = e.Moot || d.Saturated(); e.Ready.IsZero() {
+		ready, some := true, false
 		for k, t := range d.Tiers {
-			ready = ready && (!e.grows(k) || t.Seen.Replicas.Or(0) >= float64(min(e.To[k], t.Most)))
+			ready = ready && (!e.grows(k) || t.Running >= float64(min(e.To[k], t.Most)))
+			some = some || e.grows(k) && t.Running > float64(e.From[k])
 		}
 		switch {
+		case !d.Minute.Missed() && e.Arriving:
+			return cured
 		case !d.Minute.Missed():
 			return passed
+		case some && !ready:
+			e.Arriving = true
+			return pending
 		case !ready:
 			now.Requests = max(now.Requests, e.Before.Requests) // the load that caused it may have passed
 			e.Before = now
@@ -92,16 +108,24 @@ func (e *Experiment) judge(d *draft.Draft, now outcome, easing bool) verdict {
 		}
 		e.Ready = d.Seen.Time
 	}
+	if !now.Slow && !e.Before.Slow && now.Failing > e.Before.Failing && d.Seen.Time.Sub(alarm.Since).Abs().Seconds() < d.Window.Seconds {
+		e.Before = now // the failures have yet to fill a window
+	}
 	clean := d.Seen.Time.Sub(e.Ready).Abs().Seconds() >= max(d.Window.Seconds, warm)+d.Interval.Seconds()
 	switch {
 	case !d.Minute.Missed():
 		return cured
 	case now.Failing > e.Before.Failing+harm && now.Served < more*e.Before.Served && (clean || !now.Slow):
+		if e.Before.Ratio > long && !e.Moot && !e.Extended {
+			return outrun
+		}
 		return useless
-	case !clean || easing || !d.Window.Missed():
+	case !clean || alarm.Easing || !d.Window.Missed():
 		return pending
 	case now.Rise < faster*e.Before.Rise || now.Served > more*e.Before.Served || now.Failing < fewer*e.Before.Failing-0.005:
 		return helped
+	case now.Failing < e.Before.Failing-harm && now.Served > aLittle*e.Before.Served:
+		return helped // as far as a small step can
 	}
 	return useless
 }

@@ -4,6 +4,7 @@
 package guard
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -18,6 +19,7 @@ type Guard struct {
 	Evidence   []Evidence `json:"evidence"` // by tier
 	Alarm      Alarm      `json:"alarm"`
 	Experiment Experiment `json:"experiment,omitzero"`
+	Relapse    Relapse    `json:"relapse,omitzero"`
 	Refusal    Refusal    `json:"refusal,omitzero"`
 	Shrinks    []shrink   `json:"shrinks"` // by tier
 }
@@ -49,8 +51,13 @@ func (f *Finding) Past(sizes []int) (past float64) {
 
 // Reshape follows a change of tiers.
 func (g *Guard) Reshape(tierAt []int) {
-	if len(tierAt) != len(g.Evidence) || !slices.IsSorted(tierAt) || len(g.Experiment.From) != len(tierAt) || len(g.Experiment.To) != len(tierAt) {
+	same := len(tierAt) == len(g.Evidence) && slices.IsSorted(tierAt) && !slices.Contains(tierAt, -1)
+	fits := func(sizes []int) bool { return same && len(sizes) == len(tierAt) }
+	if !fits(g.Experiment.From) || !fits(g.Experiment.To) {
 		g.Experiment.Reset()
+	}
+	if r := &g.Relapse; !same || r.Sizes != nil && !fits(r.Sizes) || r.From != nil && !fits(r.From) {
+		r.Reset()
 	}
 	g.Evidence, g.Shrinks = reshape.Pick(g.Evidence, tierAt), reshape.Pick(g.Shrinks, tierAt)
 }
@@ -65,6 +72,7 @@ func (g *Guard) Watch(d *draft.Draft) (f Finding) {
 	for k, t := range d.Tiers {
 		if t.Seen.Released {
 			g.Evidence[k].Reset()
+			g.Relapse.Reset()
 		}
 		if s := &g.Shrinks[k]; t.Ready < s.Ready {
 			*s = shrink{From: s.Ready, At: d.Seen.Time}
@@ -87,6 +95,11 @@ func (g *Guard) Watch(d *draft.Draft) (f Finding) {
 			}
 		}
 		f.Cause, f.Refuted = cause, false
+	case g.Relapse.waiting():
+		for k, size := range g.Relapse.Sizes {
+			d.Tiers[k].Trial = size
+		}
+		f.Cause, f.Refuted = reason.Recurring{Trouble: Trouble(&d.Minute)}, false
 	case f.Refuted:
 		f.Cause = reason.Refuted{Trouble: Trouble(&d.Minute), Retry: g.Refusal.retryIn(d.Seen.Time)}
 	}
@@ -111,6 +124,9 @@ func (g *Guard) followLatency(d *draft.Draft, rebase bool) {
 		for k := range g.Evidence {
 			g.Evidence[k].rescale(after / before)
 		}
+		for k := range g.Relapse.Before {
+			g.Relapse.Before[k].rescale(after / before)
+		}
 	}
 }
 
@@ -133,13 +149,16 @@ func (g *Guard) gather(d *draft.Draft, outOfReach bool) {
 	if !outOfReach {
 		room = min(room, (1-d.Minute.Worst.Ratio())/near)
 	}
+	// Of few requests, the busiest minute is mostly chance.
+	served, _, _ := d.Minute.Total()
+	sure := min(max(1.1-2/math.Sqrt(served*d.Minute.Seconds), 0.5), 1)
 	for k, t := range d.Minute.Tiers {
 		if e := &g.Evidence[k]; t.Replicas > 0 && (room >= 0 || e.Requests.Carried == 0) {
 			step := stride
 			if o.busy > o.unloaded/2 {
 				step = min(max(1.1/(t.Replicas-1), stride), longStride)
 			}
-			e.Requests.saw(o.unloaded/t.Replicas, step*max(room, 0))
+			e.Requests.saw(sure*o.unloaded/t.Replicas, step*max(room, 0))
 			e.CPU.saw(t.Busy/t.Replicas/d.Tiers[k].Cores, step*max(room, 0))
 		}
 	}
@@ -159,7 +178,8 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 		rate += planned(c)
 	}
 	requests := g.Unloaded.progress(planned, len(classes))
-	if o := g.Unloaded.occupancy(&d.Minute, d.Tiers); o.unloaded > 0 {
+	o := g.Unloaded.occupancy(&d.Minute, d.Tiers)
+	if o.unloaded > 0 {
 		swell = max(o.present/o.unloaded, 1)
 	}
 	f.Floors, f.proven = make([]reason.Unproven, len(d.Tiers)), make([]float64, len(d.Tiers))
@@ -167,6 +187,9 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 		t, e := &d.Tiers[k], &g.Evidence[k]
 		var need float64
 		need, f.Floors[k] = e.need(t, requests, swell, rate, d.Seen.Time)
+		if t.Ready == 0 && e.Requests.Carried == 0 {
+			need = max(need, o.waiting()) // any size may be a shrink, and a replica may have a single worker
+		}
 		t.Floor, f.proven[k] = floorOf(need, t), min(e.Requests.past(requests), requests*swell/freely)
 		t.Ceiling = t.Most
 		if f.Refuted || !d.Window.Missed() && !d.Seen.Settling {

@@ -13,23 +13,34 @@ import (
 func (g *Guard) investigate(d *draft.Draft) {
 	o, e := g.Unloaded.occupancy(&d.Window, d.Tiers), &g.Experiment
 	served, failing, _ := d.Window.Total()
-	now := outcome{Slow: d.Window.Slow(), Served: served, Failing: failing / max(served+failing, 1e-9), Requests: g.requests(&d.Window)}
+	now := outcome{Slow: d.Window.Slow(), Ratio: d.Window.Worst.Ratio(), Served: served, Failing: failing / max(served+failing, 1e-9), Requests: g.requests(&d.Window)}
 	if now.Rise = g.Alarm.Last.Rise; o.unloaded > 0 {
 		now.Rise = o.present / o.unloaded
 	}
+	began := g.Alarm.Since
 	rang := g.Alarm.ring(d, now, o, d.Window.Outage() && g.workFell(d))
 	if !e.running() {
-		if rang && g.Refusal.due(d.Seen.Time) {
+		switch r := &g.Relapse; {
+		case g.Refusal.over(d):
+			r.note(d, g.Refusal.Began, now, nil)
+			g.Refusal.Reset()
+		case r.waiting() && g.Alarm.Since.IsZero():
+			r.pass(d, now, g.Evidence)
+		case (rang || r.waiting()) && r.waits(d, g.Alarm.Since, now):
+		case rang && g.Refusal.due(d.Seen.Time, now):
 			g.begin(d, now)
 		}
 		return
 	}
 	last := *e
-	switch e.judge(d, now, g.Alarm.Easing) {
+	switch e.judge(d, now, &g.Alarm) {
 	case pending:
 	case passed:
 		e.Reset()
 	case cured:
+		if g.Relapse.Reset(); !last.Moot {
+			g.Relapse.note(d, cmp.Or(began, last.Ready), now, g.Evidence)
+		}
 		g.keep(d, &last, now)
 		e.Reset()
 	case helped:
@@ -37,6 +48,13 @@ func (g *Guard) investigate(d *draft.Draft) {
 		if !e.begin(d, last.To, last.grows, now) {
 			g.widen(d, &last, last.To, now)
 		}
+	case outrun:
+		if !e.begin(d, last.To, last.grows, now) {
+			*e = last
+			e.Before, e.Ready = now, d.Seen.Time
+		}
+		e.From, e.Extended = last.From, true
+		e.Before.Requests = max(now.Requests, last.Before.Requests)
 	case useless:
 		g.widen(d, &last, last.From, now)
 	}
@@ -48,9 +66,8 @@ func (g *Guard) begin(d *draft.Draft, now outcome) {
 		alike    = 0.95 // of the furthest tier's distance
 		most     = 3    // tiers that are too alike to choose between
 	)
-	from, past, order := make([]int, len(d.Tiers)), make([]float64, len(d.Tiers)), []int{}
+	from, past, order := sizes(d), make([]float64, len(d.Tiers)), []int{}
 	for k, t := range d.Tiers {
-		from[k] = cmp.Or(t.Ready, t.Held)
 		if e := &g.Evidence[k]; t.Scalable() && from[k] < t.Most {
 			past[k], order = max(e.Requests.past(now.Requests/float64(from[k])), e.CPU.past(t.Seen.Utilization.Or(0))), append(order, k)
 		}
@@ -63,7 +80,9 @@ func (g *Guard) begin(d *draft.Draft, now outcome) {
 	likely := func(k int) bool {
 		return slices.Contains(order[:min(len(order), most)], k) && past[k] >= alike*past[order[0]]
 	}
-	g.Experiment.begin(d, from, likely, now)
+	if !g.Experiment.begin(d, from, likely, now) {
+		return
+	}
 	for k, s := range g.Shrinks {
 		if t := &d.Tiers[k]; t.Scalable() && d.Seen.Time.Sub(s.At).Abs() < recently {
 			g.Experiment.To[k] = max(g.Experiment.To[k], min(s.From, t.Most))
@@ -71,11 +90,20 @@ func (g *Guard) begin(d *draft.Draft, now outcome) {
 	}
 }
 
+// sizes is what each tier has, as far as that is known.
+func sizes(d *draft.Draft) (all []int) {
+	for _, t := range d.Tiers {
+		all = append(all, cmp.Or(t.Ready, t.Held))
+	}
+	return all
+}
+
 // keep makes evidence of an experiment that did good.
 func (g *Guard) keep(d *draft.Draft, e *Experiment, now outcome) {
-	for k := range d.Tiers {
-		if e.grows(k) && !e.Moot && e.Before.Requests > 0 {
-			g.Evidence[k].fail(e.Before.Requests/float64(e.From[k]), now.Requests/float64(e.To[k]), d.Seen.Time)
+	g.Refusal.Reset()
+	for k, size := range sizes(d) {
+		if e.grows(k) && size > e.From[k] && !e.Moot && e.Before.Requests > 0 {
+			g.Evidence[k].fail(e.Before.Requests/float64(e.From[k]), now.Requests/float64(min(size, e.To[k])), d.Seen.Time)
 		}
 	}
 }
@@ -91,7 +119,7 @@ func (g *Guard) widen(d *draft.Draft, last *Experiment, from []int, now outcome)
 		}
 	}
 	g.Experiment.Reset()
-	g.Refusal.refute(d.Seen.Time)
+	g.Refusal.refute(d.Seen.Time, g.Alarm.Since, now)
 	g.followLatency(d, true)
 }
 

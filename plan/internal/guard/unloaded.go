@@ -2,6 +2,7 @@ package guard
 
 import (
 	"math"
+	"slices"
 
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/plan/internal/draft"
@@ -48,13 +49,13 @@ func (u *Unloaded) follow(d *draft.Draft, rebase bool) {
 			if seen == 0 {
 				continue
 			}
-			if smooth == 0 || rebase {
+			if smooth <= 0 || rebase {
 				smooth = seen
 			}
 			// In logarithms, so that a spike is soon forgotten.
 			smooth *= math.Pow(seen/smooth, min(max(requests/ample, d.Interval.Minutes()/5), 0.5))
 			lowest := min(f.Lowest.At(stat)*(1+creeping*d.Interval.Hours()), smooth)
-			if lowest == 0 || idle || rebase {
+			if lowest <= 0 || idle || rebase {
 				lowest = smooth
 			}
 			f.Smooth.Set(stat, smooth)
@@ -71,10 +72,19 @@ func typical(l model.Latency) float64 {
 	return l.Mean
 }
 
+// latency is a class's when nothing queues. Where none is measured, each request counts as a second,
+// so that evidence is still kept of the rate.
+func (u *Unloaded) latency(class int) float64 {
+	if !slices.ContainsFunc(u.Classes, func(f floor) bool { return f.Lowest != model.Latency{} }) {
+		return 1
+	}
+	return typical(u.Classes[class].Lowest)
+}
+
 // progress is the requests in progress at given rates if nothing queues, by Little's law.
 func (u *Unloaded) progress(rate func(class int) float64, classes int) (requests float64) {
 	for c := range u.Classes[:min(classes, len(u.Classes))] {
-		requests += rate(c) * typical(u.Classes[c].Lowest)
+		requests += rate(c) * u.latency(c)
 	}
 	return requests
 }
@@ -95,6 +105,12 @@ func (o occupancy) hidden() float64 {
 	return (o.present-o.forCPU)/o.unloaded - 1
 }
 
+// waiting is the requests that neither use a CPU nor are likely to be queueing for one.
+func (o occupancy) waiting() float64 {
+	const perBusyCore = 5
+	return o.unloaded - perBusyCore*o.busy
+}
+
 func (u *Unloaded) occupancy(s *draft.Span, tiers []draft.Tier) (o occupancy) {
 	for c, class := range s.Classes[:min(len(s.Classes), len(u.Classes))] {
 		// A queue raises every statistic. A few long streams raise only the mean.
@@ -107,14 +123,13 @@ func (u *Unloaded) occupancy(s *draft.Span, tiers []draft.Tier) (o occupancy) {
 		if math.IsInf(rise, 1) {
 			rise = 1
 		}
-		requests := class.Served * typical(lowest)
+		requests := class.Served * u.latency(c)
 		o.unloaded, o.present = o.unloaded+requests, o.present+requests*rise
 	}
 	for k, t := range s.Tiers {
-		if t.Replicas > 0 {
+		if o.busy += t.Busy; t.Replicas > 0 {
 			// No core queues more than an M/M/1 server of its own.
 			used := min(t.Busy/(t.Replicas*tiers[k].Cores), 0.97)
-			o.busy += t.Busy
 			o.forCPU += t.Replicas * max(tiers[k].Cores, 1) * used * used / (1 - used)
 		}
 	}

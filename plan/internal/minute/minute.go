@@ -40,8 +40,10 @@ func (w *Watch) Add(d *draft.Draft) {
 		}
 	}
 	for k, t := range d.Tiers {
-		replicas := t.Seen.Replicas.Or(0)
-		now.Tiers[k] = draft.TierSpan{Replicas: replicas, Busy: t.Seen.Utilization.Or(0) * replicas * t.Cores}
+		now.Tiers[k] = draft.TierSpan{Replicas: t.Running, Busy: t.Seen.Busy.Or(0)}
+		if used, known := t.Seen.Utilization.Get(); known {
+			now.Tiers[k].Busy = used * t.Running * t.Cores
+		}
 	}
 	// A window's count is of its end, so one that covers the whole minute needs earlier counts too.
 	w.Windows = slices.DeleteFunc(w.Windows, func(old window) bool {
@@ -86,7 +88,7 @@ func pool(windows []window, seconds float64, objectives []config.Class) draft.Sp
 			}
 			class.Expected.Set(stat, pooled(windows, c, stat, func(c *draft.ClassSpan) float64 { return c.Expected.At(stat) }))
 			miss := reason.Miss{Class: objectives[c].Name, Stat: stat, Latency: class.Observed.At(stat), Objective: objectives[c].SLO.At(stat)}
-			if telling(class.Served*seconds, miss.Ratio()) && miss.Ratio() > s.Worst.Ratio() {
+			if telling(class.Served*seconds, miss.Ratio(), class.Observed.Mean/miss.Objective) && miss.Ratio() > s.Worst.Ratio() {
 				s.Worst = miss
 			}
 		}
@@ -95,10 +97,10 @@ func pool(windows []window, seconds float64, objectives []config.Class) draft.Sp
 }
 
 // telling reports whether so many requests can tell a latency from its objective. The fewer they
-// are, the further over it must be.
-func telling(requests, ratio float64) bool {
-	const fewest, ample = 20, 100
-	return requests >= ample || requests >= fewest && (ratio <= 1 || ratio > math.Sqrt(ample/requests))
+// are, the further over it must be, and of a handful the mean must be over it too, which a straggler seldom does.
+func telling(requests, ratio, meanRatio float64) bool {
+	const handful, fewest, ample = 5, 20, 100
+	return requests >= ample || requests >= handful && meanRatio > 1 || requests >= fewest && (ratio <= 1 || ratio > math.Sqrt(ample/requests))
 }
 
 // pooled is a statistic of the windows' requests taken together, from that of each window.

@@ -32,6 +32,9 @@ type tier struct {
 	Wishes []wish `json:"wishes"`
 	// Waiting is since when fewer replicas are ready than were advised.
 	Waiting time.Time `json:"waiting,omitzero"`
+	// Presumed stands in for a count that no signal gives, and Asked is when the advice last rose above it.
+	Presumed int       `json:"presumed,omitempty"`
+	Asked    time.Time `json:"asked,omitzero"`
 }
 
 type wish struct {
@@ -60,7 +63,10 @@ func (p *Pace) Open(d *draft.Draft) {
 			state.Target = d.Seen.Model.Tiers[k].Replicas
 		}
 		state.Target = min(max(cmp.Or(state.Target, state.Ready), t.MinReplicas), t.MaxReplicas)
-		if state.Ready >= state.Said {
+		if t.Running = t.Seen.Replicas.Or(0); state.Ready == 0 && !t.Seen.Replicas.Known() {
+			t.Running = float64(state.presume(t, now))
+		}
+		if cmp.Or(state.Ready, state.Presumed) >= state.Said {
 			state.Waiting = time.Time{}
 		} else {
 			state.Waiting = cmp.Or(state.Waiting, now)
@@ -77,6 +83,18 @@ func (p *Pace) Open(d *draft.Draft) {
 	if d.OnHold() {
 		p.Held = now
 	}
+}
+
+// presume takes advice for followed once it has had time to start. Without that, a tier whose
+// replicas are not counted would never have evidence, and its experiments would never begin.
+func (s *tier) presume(t *draft.Tier, now time.Time) int {
+	if s.Said > s.Presumed {
+		if s.Asked = cmp.Or(s.Asked, now); now.Sub(s.Asked).Abs() < t.Startup {
+			return s.Presumed
+		}
+	}
+	s.Presumed, s.Asked = cmp.Or(s.Said, s.Presumed), time.Time{}
+	return s.Presumed
 }
 
 // Settle sets each tier's advice, and records what changes and what is held back.

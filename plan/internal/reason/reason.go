@@ -101,6 +101,8 @@ type (
 		Tiers   []string
 		Started bool
 	}
+	// Recurring is trouble like the last, which may pass by itself.
+	Recurring struct{ Trouble }
 	// Refuted is trouble that growth did not mend, or that nothing can grow for.
 	Refuted struct {
 		Trouble
@@ -114,6 +116,8 @@ type (
 	Missing string
 	// Paused names a tier.
 	Paused string
+	// Uncounted names a tier whose replicas no signal counts.
+	Uncounted string
 	// Foreign is a size that the policy did not ask for.
 	Foreign struct {
 		Tier         string

@@ -107,6 +107,14 @@ func (e Experiment) clause() string {
 	return e.Trouble.clause() + " for no known cause, so more replicas of " + tiers + " are an experiment" + stage
 }
 
+func (r Recurring) clause() string {
+	return r.Trouble.clause() + " again, under no more load; a larger size is tried if it outlasts the last time"
+}
+
+func (u Uncounted) clause() string {
+	return "the replicas of " + string(u) + " are not counted, so advice is taken as followed"
+}
+
 func (r Refuted) clause() string {
 	if r.Retry == 0 {
 		return r.Trouble.clause() + ", and no tier may grow"
