@@ -18,8 +18,8 @@ type Experiment struct {
 	Moot bool `json:"moot,omitempty"`
 	// Extended is set once it has been made larger for want of a verdict.
 	Extended bool `json:"extended,omitempty"`
-	// Arriving is set once some of the replicas were seen.
-	Arriving bool `json:"arriving,omitempty"`
+	// Partly is each tier's size while only some of the replicas have come. No others can have helped.
+	Partly []int `json:"partly,omitempty"`
 	// Ready is when the replicas were first all seen, and Before how things stood until the first of them was.
 	Ready  time.Time `json:"ready,omitzero"`
 	Before outcome   `json:"before,omitzero"`
@@ -94,12 +94,16 @@ func (e *Experiment) judge(d *draft.Draft, now outcome, alarm *Alarm) verdict {
 			some = some || e.grows(k) && t.Running > float64(e.From[k])
 		}
 		switch {
-		case !d.Minute.Missed() && e.Arriving:
+		case !d.Minute.Missed() && len(e.Partly) == len(e.To):
+			e.To = e.Partly
 			return cured
 		case !d.Minute.Missed():
 			return passed
 		case some && !ready:
-			e.Arriving = true
+			e.Partly = sizes(d)
+			for k := range e.Partly {
+				e.Partly[k] = min(e.Partly[k], e.To[k])
+			}
 			return pending
 		case !ready:
 			now.Requests = max(now.Requests, e.Before.Requests) // the load that caused it may have passed

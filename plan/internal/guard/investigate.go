@@ -38,10 +38,10 @@ func (g *Guard) investigate(d *draft.Draft) {
 	case passed:
 		e.Reset()
 	case cured:
-		if g.Relapse.Reset(); !last.Moot {
+		if g.Relapse.Reset(); !e.Moot {
 			g.Relapse.note(d, cmp.Or(began, last.Ready), now, g.Evidence)
 		}
-		g.keep(d, &last, now)
+		g.keep(d, e, now)
 		e.Reset()
 	case helped:
 		g.keep(d, &last, now)
