@@ -85,12 +85,16 @@ func (m *Model) checkCalls() error {
 	invalid := func(tier int, key, format string, args ...any) error {
 		return &InvalidError{Class: -1, Tier: tier, Name: m.Tiers[tier].Name, Key: key, Problem: fmt.Sprintf(format, args...)}
 	}
+	var called [MaxTiers]int // by the tier before this place
 	for i := range m.Tiers {
 		for k, callee := range g.callees(i) {
 			if callee < 0 {
 				return invalid(i, "calls", "name %q, which is not a tier; add that tier, or call one of %s", m.Tiers[i].Calls[k].Tier, m.namesBut(i))
 			}
-			if m.Tiers[callee].Limit > 0 {
+			if called[callee] == i+1 {
+				return invalid(i, "calls", "name %q twice; add up the counts", m.Tiers[callee].Name)
+			}
+			if called[callee] = i + 1; m.Tiers[callee].Limit > 0 {
 				return invalid(callee, "limit", "cannot be solved at a tier that %s calls; remove it", m.Tiers[i].Name)
 			}
 		}

@@ -40,6 +40,10 @@ MODEL is a YAML or JSON file, or - for standard input. 'apemd fit' writes one fr
   tiers:
     - {name: app, cores: 4, replicas: 2, demand: {api: 20ms, staff: 30ms}}
 
+A tier may also have a pool of workers, a wait off the CPU, calls to other tiers and a CPU quota:
+
+    - {name: web, workers: 8, demand: {api: 5ms}, wait: {api: 40ms}, calls: {app: {api: 2}}}
+
 Methods:
   auto          exact wherever that is possible within a few seconds
   approximate   for closed classes, a fixed point that takes microseconds

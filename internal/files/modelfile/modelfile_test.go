@@ -32,6 +32,12 @@ func full(name string, x float64) model.Model {
 				Idle: 0.1, Queueing: 1.0 / 3, MinReplicas: 2, MaxReplicas: 9, Cost: x,
 			},
 			{Name: name + "1", Delay: true, SCV: 2, Demand: make([]float64, 3)},
+			{
+				Name: name + "2", Demand: make([]float64, 3), Quota: true, Workers: 8, PoolQueueing: 0.5, Parallel: true,
+				Wait: []float64{0, x, 0.25}, WaitSCV: model.ConstantDemand,
+				Calls: []model.Call{{Tier: name + "1", Count: []float64{2.5, 0, 1}}, {Tier: name + "3", Count: make([]float64, 3)}},
+			},
+			{Name: name + "3", Demand: make([]float64, 3)},
 		},
 	}
 }
@@ -90,6 +96,13 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		{"session_rate: 1, session: {start: home, transitions: {home: {hom: 0.5}}}", "", `did you mean "home"?`},
 		{"rate: 1}\n  - {name: a, rate: 1", "", "line 3: there is a class named \"a\" already"},
 		{"rate: 1", "demand: {A: 1}", `line 5: there is no class "A"; did you mean "a"?`},
+		{"rate: 1", "wait: {A: 1}", `line 5: there is no class "A"; did you mean "a"?`},
+		{"rate: 1", "workers: 0", "line 5: workers must be above 0"},
+		{"rate: 1", "wait_scv: -1", "line 5: wait_scv cannot be negative"},
+		{"rate: 1", "calls:\n      apl: {a: 1}\n  - {name: api}", `line 6: tier "t" calls "apl", but there is no such tier; did you mean "api"?`},
+		{"rate: 1", "calls: {u: {a: 1}}\n  - {name: u, calls: {t: {a: 1}}}", `line 6: tier "u": calls form a cycle, t -> u -> t; remove one`},
+		{"rate: 1", "calls: {u: {a: -1}}\n  - {name: u}", `line 5: tier "t": calls is -1`},
+		{"rate: 1", "workers: 2\n    limit: 9", `line 6: tier "t": limit cannot be solved together with workers`},
 		{"rate: 1", "replicas: 0", "line 5: replicas must be above 0"},
 		{"rate: 1", "idle: 1", "line 5: tier \"t\": idle is 1"},
 		{"rate: 1", "balancer: leastconn", "line 5: tier \"t\": balancer"},

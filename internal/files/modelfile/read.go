@@ -55,6 +55,14 @@ type tier struct {
 	MinReplicas int                `yaml:"min_replicas"`
 	MaxReplicas int                `yaml:"max_replicas"`
 	Cost        float64            `yaml:"cost"`
+
+	Quota        bool                          `yaml:"quota"`
+	Workers      int                           `yaml:"workers"`
+	Wait         map[string]float64            `yaml:"wait" unit:"seconds"`
+	WaitSCV      float64                       `yaml:"wait_scv"`
+	Calls        map[string]map[string]float64 `yaml:"calls"`
+	Parallel     bool                          `yaml:"parallel"`
+	PoolQueueing float64                       `yaml:"pool_queueing"`
 }
 
 type dfs struct {
@@ -112,6 +120,12 @@ func (f *file) model(top strictyaml.Place) (model.Model, error) {
 			return model.Model{}, err
 		}
 		m.Tiers, tierNames = append(m.Tiers, read), append(tierNames, t.Name)
+	}
+	for i, t := range f.Tiers {
+		var err error
+		if m.Tiers[i].Calls, err = t.calls(top.Key("tiers").Index(i).Key("calls"), classNames, tierNames); err != nil {
+			return model.Model{}, err
+		}
 	}
 	if err := m.Validate(); err != nil {
 		return model.Model{}, placeOf(err, top).Errorf("%v", err)
@@ -202,33 +216,72 @@ func (c class) class(at strictyaml.Place) (model.Class, error) {
 func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
 	read := model.Tier{
 		Name: t.Name, Cores: t.Cores, Replicas: t.Replicas, Balancer: t.Balancer, Delay: t.Delay,
-		Demand: make([]float64, len(classes)), FCFS: t.Discipline == fcfs, SCV: t.SCV, Limit: t.Limit,
+		FCFS: t.Discipline == fcfs, Limit: t.Limit, Quota: t.Quota, Workers: t.Workers, Parallel: t.Parallel, PoolQueueing: t.PoolQueueing,
 		Idle: t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
 	}
-	for _, name := range slices.Sorted(maps.Keys(t.Demand)) {
-		c := slices.Index(classes, name)
-		if c < 0 {
-			return read, at.Key("demand").Key(name).Errorf("there is no class %q; %s", name, strictyaml.Suggest(name, classes))
-		}
-		read.Demand[c] = t.Demand[name]
+	var err, demandErr, waitErr, scvErr, waitSCVErr error
+	read.Demand, demandErr = byClass(at.Key("demand"), t.Demand, classes)
+	read.Wait, waitErr = byClass(at.Key("wait"), t.Wait, classes)
+	if !slices.ContainsFunc(read.Wait, func(w float64) bool { return w != 0 }) {
+		read.Wait = nil
 	}
+	read.SCV, scvErr = variability(at, "scv", t.SCV, "demands")
+	read.WaitSCV, waitSCVErr = variability(at, "wait_scv", t.WaitSCV, "waits")
 	for _, n := range slices.Sorted(maps.Keys(t.Speedup)) {
 		read.Speedup = append(read.Speedup, model.SpeedupPoint{Requests: n, Speedup: t.Speedup[n]})
 	}
-	switch {
-	case t.Discipline != "" && t.Discipline != sharing && t.Discipline != fcfs:
+	if t.Discipline != "" && t.Discipline != sharing && t.Discipline != fcfs {
 		return read, at.Key("discipline").Errorf("discipline is %q; use %s or %s", t.Discipline, sharing, fcfs)
-	case t.SCV < 0:
-		return read, at.Key("scv").Errorf("scv cannot be negative; it is 0 for constant demands and 1 for exponential ones")
-	case t.SCV == 0 && at.Key("scv").Given():
-		read.SCV = model.ConstantDemand
 	}
-	var err error
 	read.DFS, err = t.DFS.dfs(at.Key("dfs"))
-	return read, firstOf(err,
+	return read, firstOf(demandErr, waitErr, scvErr, waitSCVErr, err,
+		positive(at, "workers", float64(t.Workers)), positive(at, "pool_queueing", t.PoolQueueing),
 		positive(at, "cores", t.Cores), positive(at, "replicas", float64(t.Replicas)), positive(at, "limit", float64(t.Limit)),
 		positive(at, "min_replicas", float64(t.MinReplicas)), positive(at, "max_replicas", float64(t.MaxReplicas)),
 		positive(at, "queueing", t.Queueing), positive(at, "cost", t.Cost))
+}
+
+// byClass puts values in the order of the classes.
+func byClass(at strictyaml.Place, named map[string]float64, classes []string) ([]float64, error) {
+	values := make([]float64, len(classes))
+	for _, name := range slices.Sorted(maps.Keys(named)) {
+		c := slices.Index(classes, name)
+		if c < 0 {
+			return nil, at.Key(name).Errorf("there is no class %q; %s", name, strictyaml.Suggest(name, classes))
+		}
+		values[c] = named[name]
+	}
+	return values, nil
+}
+
+// variability tells a written 0 from the default.
+func variability(at strictyaml.Place, key string, scv float64, of string) (float64, error) {
+	switch {
+	case scv < 0:
+		return 0, at.Key(key).Errorf("%s cannot be negative; it is 0 for constant %s and 1 for exponential ones", key, of)
+	case scv == 0 && at.Key(key).Given():
+		return model.ConstantDemand, nil
+	}
+	return scv, nil
+}
+
+// calls come in the order of their tiers.
+func (t tier) calls(at strictyaml.Place, classes, tiers []string) (calls []model.Call, err error) {
+	for _, name := range slices.Sorted(maps.Keys(t.Calls)) {
+		if !slices.Contains(tiers, name) {
+			return nil, at.Key(name).Errorf("tier %q calls %q, but there is no such tier; %s", t.Name, name, strictyaml.Suggest(name, tiers))
+		}
+	}
+	for _, name := range tiers {
+		if named, called := t.Calls[name]; called {
+			count, err := byClass(at.Key(name), named, classes)
+			if err != nil {
+				return nil, err
+			}
+			calls = append(calls, model.Call{Tier: name, Count: count})
+		}
+	}
+	return calls, nil
 }
 
 func (d dfs) dfs(at strictyaml.Place) (model.DFS, error) {

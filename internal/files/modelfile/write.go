@@ -20,7 +20,8 @@ type Comments struct {
 }
 
 // Write writes a valid model so that Load gives back the same one, to the last digit. It leaves out
-// only what has no effect: the load of another kind of class, and DFS settings without a Slowdown.
+// only what has no effect: the load of another kind of class, DFS settings without a Slowdown,
+// waits that are all 0, and the order of a tier's calls.
 func Write(w io.Writer, m model.Model, comments Comments) error {
 	if err := m.Validate(); err != nil {
 		return err
@@ -75,6 +76,19 @@ func (e *entries) text(key, value string) {
 func (e *entries) number(key string, x float64) {
 	if x != 0 {
 		e.text(key, number(x))
+	}
+}
+
+func (e *entries) flag(key string, set bool) {
+	if set {
+		e.text(key, "true")
+	}
+}
+
+// variability writes model.ConstantDemand as 0.
+func (e *entries) variability(key string, scv float64) {
+	if scv != 0 {
+		e.text(key, number(max(0, scv)))
 	}
 }
 
@@ -137,11 +151,23 @@ func classEntries(c model.Class) (e entries) {
 	return e
 }
 
-func tierEntries(t model.Tier, classes []model.Class) (e entries) {
-	var demand, speedup, dfs entries
-	for c, d := range t.Demand {
-		demand.number(asKey(classes[c].Name), d)
+func entriesByClass(values []float64, classes []model.Class) (e entries) {
+	for c, x := range values {
+		e.number(asKey(classes[c].Name), x)
 	}
+	return e
+}
+
+// callEntries keeps a call that no class makes, since its tier would otherwise become an entry.
+func callEntries(calls []model.Call, classes []model.Class) (e entries) {
+	for _, call := range calls {
+		e.text(asKey(call.Tier), "{"+strings.Join(entriesByClass(call.Count, classes), ", ")+"}")
+	}
+	return e
+}
+
+func tierEntries(t model.Tier, classes []model.Class) (e entries) {
+	var speedup, dfs entries
 	for _, p := range t.Speedup {
 		speedup.number(strconv.Itoa(p.Requests), p.Speedup)
 	}
@@ -152,24 +178,27 @@ func tierEntries(t model.Tier, classes []model.Class) (e entries) {
 	}
 
 	e.text("name", quoted(t.Name))
-	if t.Delay {
-		e.text("delay", "true")
-	}
+	e.flag("delay", t.Delay)
 	e.number("cores", t.Cores)
+	e.flag("quota", t.Quota)
+	e.number("workers", float64(t.Workers))
 	e.number("replicas", float64(t.Replicas))
 	e.text("balancer", string(t.Balancer))
-	e.mapping("demand", demand)
+	e.mapping("demand", entriesByClass(t.Demand, classes))
+	e.mapping("wait", entriesByClass(t.Wait, classes))
+	e.variability("wait_scv", t.WaitSCV)
+	e.mapping("calls", callEntries(t.Calls, classes))
+	e.flag("parallel", t.Parallel)
 	e.mapping("speedup", speedup)
 	e.mapping("dfs", dfs)
 	if t.FCFS {
 		e.text("discipline", fcfs)
 	}
-	if t.SCV != 0 {
-		e.text("scv", number(max(0, t.SCV)))
-	}
+	e.variability("scv", t.SCV)
 	e.number("limit", float64(t.Limit))
 	e.number("idle", t.Idle)
 	e.number("queueing", t.Queueing)
+	e.number("pool_queueing", t.PoolQueueing)
 	e.number("min_replicas", float64(t.MinReplicas))
 	e.number("max_replicas", float64(t.MaxReplicas))
 	e.number("cost", t.Cost)

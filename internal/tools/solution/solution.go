@@ -3,6 +3,7 @@ package solution
 
 import (
 	"math"
+	"slices"
 
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/plan"
@@ -10,13 +11,15 @@ import (
 
 // Solution is a solved model, by name.
 type Solution struct {
-	Stable     bool             `json:"stable"`
-	Bottleneck string           `json:"bottleneck,omitempty"`
-	Method     string           `json:"method"`
-	Exact      bool             `json:"exact"`
-	Classes    map[string]Class `json:"classes"`
-	Tiers      map[string]Tier  `json:"tiers"`
-	Warnings   []string         `json:"warnings,omitempty"`
+	Stable     bool   `json:"stable"`
+	Bottleneck string `json:"bottleneck,omitempty"`
+	// PoolBound is true when the bottleneck is that tier's workers rather than its CPU.
+	PoolBound bool             `json:"pool_bound,omitempty"`
+	Method    string           `json:"method"`
+	Exact     bool             `json:"exact"`
+	Classes   map[string]Class `json:"classes"`
+	Tiers     map[string]Tier  `json:"tiers"`
+	Warnings  []string         `json:"warnings,omitempty"`
 
 	// Cost and Proven are set for a plan.
 	Cost   *float64 `json:"cost,omitempty"`
@@ -47,6 +50,12 @@ type Tier struct {
 	Utilization float64  `json:"utilization"`
 	Queue       *float64 `json:"queue,omitempty"`
 	Refused     float64  `json:"refused,omitempty"`
+	// Workers, of one replica, and Busy are set for a pool.
+	Workers int      `json:"workers,omitempty"`
+	Busy    *float64 `json:"busy,omitempty"`
+	// Visits and Time are set in a model with workers, waits, calls or quotas.
+	Visits *float64         `json:"visits,omitempty"`
+	Time   *model.VisitTime `json:"time,omitempty"`
 	// Saving is set by Analyze: the share of the mean latency that 10% less demand here would save.
 	Saving *float64 `json:"saving,omitempty"`
 	// Sensitivity is set by AddSensitivities. It holds the derivative of a class's mean latency,
@@ -65,7 +74,7 @@ type Headroom struct {
 // New presents a result of the model.
 func New(m model.Model, r model.Result) Solution {
 	s := Solution{
-		Stable: r.Stable, Bottleneck: r.Bottleneck, Method: r.Method, Exact: r.Exact, Warnings: m.Warnings(r),
+		Stable: r.Stable, Bottleneck: r.Bottleneck, PoolBound: r.PoolBound, Method: r.Method, Exact: r.Exact, Warnings: m.Warnings(r),
 		Classes: map[string]Class{}, Tiers: map[string]Tier{}, model: m, result: r,
 	}
 	for c, class := range r.Classes {
@@ -75,14 +84,42 @@ func New(m model.Model, r model.Result) Solution {
 		}
 		s.Classes[m.Classes[c].Name] = shown
 	}
+	layered := slices.ContainsFunc(m.Tiers, func(t model.Tier) bool {
+		return t.Workers > 0 || len(t.Wait) > 0 || len(t.Calls) > 0 || t.Quota
+	})
 	for i, tier := range r.Tiers {
 		shown := Tier{Replicas: max(1, m.Tiers[i].Replicas), Utilization: tier.Utilization, Refused: tier.Refused}
 		if r.Stable {
 			shown.Queue = &tier.Queue
 		}
+		if shown.Workers = m.Tiers[i].Workers; shown.Workers > 0 {
+			shown.Busy = &tier.Busy
+		}
+		if layered {
+			shown.Visits = &tier.Visits
+		}
+		if layered && r.Stable {
+			shown.Time = &tier.Time
+		}
 		s.Tiers[m.Tiers[i].Name] = shown
 	}
 	return s
+}
+
+// Culprit names the bottleneck, and says so if that is a tier's workers.
+func (s *Solution) Culprit() string {
+	if s.PoolBound {
+		return s.Bottleneck + "'s workers"
+	}
+	return s.Bottleneck
+}
+
+// bottleneckUse is the share of the bottleneck that is in use.
+func (s *Solution) bottleneckUse() float64 {
+	if s.PoolBound {
+		return *s.Tiers[s.Bottleneck].Busy
+	}
+	return s.Tiers[s.Bottleneck].Utilization
 }
 
 // OfPlan presents a plan for the model.

@@ -110,7 +110,7 @@ func (s *Solution) rows(first string) (rows [][]string) {
 	for _, v := range s.variants() {
 		for c, r := range v.result.Classes {
 			class := &v.model.Classes[c]
-			row := []string{first, v.name, class.Name, "", "overloaded", "", "", "", "", "", "", v.Bottleneck, ""}
+			row := []string{first, v.name, class.Name, "", "overloaded", "", "", "", "", "", "", v.Culprit(), ""}
 			if first == "" || v.name != "" {
 				row[3] = describeLoad(class)
 			}
@@ -118,7 +118,7 @@ func (s *Solution) rows(first string) (rows [][]string) {
 				copy(row[4:], append([]string{number(r.Throughput) + "/s", refusedCell(r.Refused)}, latencyCells(r.Latency)...))
 			}
 			if v.Bottleneck != "" {
-				row[12] = percent(v.Tiers[v.Bottleneck].Utilization)
+				row[12] = percent(v.bottleneckUse())
 			}
 			rows = append(rows, row)
 		}
@@ -163,7 +163,7 @@ func (s *Sweep) WriteCSV(w io.Writer) error {
 						record[len(record)-1] = full(x)
 					}
 				}
-				records = append(records, append(record, inertCell(v.Bottleneck), full(v.Tiers[v.Bottleneck].Utilization)))
+				records = append(records, append(record, inertCell(v.Bottleneck), full(v.bottleneckUse())))
 			}
 		}
 	}

@@ -102,6 +102,7 @@ func (s *Solution) WriteText(w io.Writer) error {
 	p.line("")
 	s.tierTable(&p)
 	p.line("")
+	s.timeTable(&p)
 	s.sensitivityTable(&p)
 	if len(s.variants()) > 1 {
 		p.table(rowHeader(""), s.rows(""))
@@ -165,22 +166,54 @@ func (s *Solution) tierTable(p *page) {
 	var rows [][]string
 	for _, t := range s.model.Tiers {
 		shown := s.Tiers[t.Name]
-		row := []string{t.Name, "", "", "delay", "", refusedCell(shown.Refused), ""}
+		row := []string{t.Name, "", "", "delay", "", "", "", refusedCell(shown.Refused), ""}
 		if !t.Delay {
 			row[1], row[2], row[3] = strconv.Itoa(shown.Replicas), "1", percent(shown.Utilization)
 			if t.Cores != 0 {
 				row[2] = number(t.Cores)
 			}
 		}
+		if shown.Busy != nil {
+			row[4], row[5] = strconv.Itoa(shown.Workers), busyCell(*shown.Busy)
+		}
 		if shown.Queue != nil {
-			row[4] = number(*shown.Queue)
+			row[6] = number(*shown.Queue)
 		}
 		if shown.Saving != nil {
-			row[6] = percent(*shown.Saving)
+			row[8] = percent(*shown.Saving)
 		}
 		rows = append(rows, row)
 	}
-	p.table([]string{"TIER", "REPLICAS", "CORES", "UTILIZATION", "QUEUE", "REFUSED", "10% LESS DEMAND SAVES"}, rows)
+	p.table([]string{"TIER", "REPLICAS", "CORES", "UTILIZATION", "WORKERS", "BUSY", "QUEUE", "REFUSED", "10% LESS DEMAND SAVES"}, rows)
+}
+
+// busyCell hides how far past full a pool is where that is only the endless queue of its callee.
+func busyCell(busy float64) string {
+	if busy >= 10 {
+		return "full"
+	}
+	return percent(busy)
+}
+
+// timeTable says where the mean visit to each tier spends its time.
+func (s *Solution) timeTable(p *page) {
+	var rows [][]string
+	for _, t := range s.model.Tiers {
+		shown := s.Tiers[t.Name]
+		if shown.Time == nil {
+			return
+		}
+		time := shown.Time
+		row := []string{t.Name, number(*shown.Visits) + "/s", duration(time.Total())}
+		for _, part := range []float64{time.Queue, time.CPU, time.Throttled, time.Wait, time.Calls} {
+			if row = append(row, ""); part > 1e-4*time.Total() {
+				row[len(row)-1] = duration(part)
+			}
+		}
+		rows = append(rows, row)
+	}
+	p.table([]string{"TIER", "VISITS", "EACH TAKES", "FOR A WORKER", "CPU", "THROTTLED", "WAIT", "CALLS"}, rows)
+	p.line("")
 }
 
 func (s *Solution) sensitivityTable(p *page) {
@@ -214,7 +247,9 @@ func (s *Solution) summary(p *page) {
 	} else if s.Cost != nil {
 		p.line("Cost: %.10g, the cheapest found; not every cheaper plan could be ruled out.", *s.Cost)
 	}
-	if s.Bottleneck != "" {
+	if t := s.Tiers[s.Bottleneck]; s.PoolBound {
+		p.line("Bottleneck: %s, %s busy while its CPU is at %s.", s.Culprit(), percent(*t.Busy), percent(t.Utilization))
+	} else if s.Bottleneck != "" {
 		p.line("Bottleneck: %s.", s.Bottleneck)
 	}
 	best, bestSaving := "", 0.0

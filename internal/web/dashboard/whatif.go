@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/internal/tools/solution"
 	"github.com/apemd/apemd/internal/web/chart"
 	"github.com/apemd/apemd/internal/web/whatif"
 	"github.com/apemd/apemd/model"
@@ -22,6 +23,7 @@ type whatIfPanel struct {
 	Load              field
 	Classes, Tiers    []fieldRow
 	AnyClosed, AnyMix bool
+	AnyPool           bool
 
 	Caveat, Error string
 	Verdict, Tone string
@@ -34,7 +36,7 @@ type field struct{ ID, Name, Label, Value, Live string }
 
 type fieldRow struct {
 	Name   string
-	Fields [2]field // one without a Name is an empty cell
+	Fields []field // one without a Name is an empty cell
 }
 
 type answerRow struct {
@@ -105,7 +107,7 @@ func (p *whatIfPanel) addFields(live model.Model, question url.Values) {
 	}
 	p.AnyClosed, p.AnyMix = rated < len(live.Classes), rated > 1
 	for i, class := range live.Classes {
-		row, rate := fieldRow{Name: class.Name}, whatif.RequestRate(class)
+		row, rate := fieldRow{class.Name, make([]field, 2)}, whatif.RequestRate(class)
 		if class.Kind == model.Closed {
 			row.Fields[0] = input("users", i, class.Name, "users", float64(class.Users))
 		} else {
@@ -116,11 +118,18 @@ func (p *whatIfPanel) addFields(live model.Model, question url.Values) {
 		}
 		p.Classes = append(p.Classes, row)
 	}
+	p.AnyPool = slices.ContainsFunc(live.Tiers, func(t model.Tier) bool { return t.Workers > 0 })
 	for i, tier := range live.Tiers {
-		p.Tiers = append(p.Tiers, fieldRow{tier.Name, [2]field{
+		fields := []field{
 			input("replicas", i, tier.Name, "replicas", float64(max(1, tier.Replicas))),
 			input("speed", i, tier.Name, "factor on its speed", 1),
-		}})
+		}
+		if tier.Workers > 0 {
+			fields = append(fields, input("workers", i, tier.Name, "workers a replica", float64(tier.Workers)))
+		} else if p.AnyPool {
+			fields = append(fields, field{})
+		}
+		p.Tiers = append(p.Tiers, fieldRow{tier.Name, fields})
 	}
 }
 
@@ -154,6 +163,12 @@ func (p *whatIfPanel) addRows(live model.Model, outcomes []whatif.Outcome) {
 			solved := o.Tiers[tier.Name]
 			return cell{strconv.Itoa(solved.Replicas), fmt.Sprintf("(%.0f%%)", 100*solved.Utilization), !o.Stable && solved.Utilization >= 1}
 		})
+		if slices.ContainsFunc(outcomes, func(o whatif.Outcome) bool { return o.Tiers[tier.Name].Workers > 0 }) {
+			add(tier.Name, "workers a replica (busy)", func(o whatif.Outcome) cell { return poolCell(o.Tiers[tier.Name]) })
+		}
+	}
+	if len(live.Tiers) > 1 || p.AnyPool {
+		add("Bottleneck", "", func(o whatif.Outcome) cell { return cell{Text: o.Culprit(), Bad: !o.Stable} })
 	}
 	add("Headroom", "", func(o whatif.Outcome) cell {
 		if o.HighestLoad == nil {
@@ -164,10 +179,21 @@ func (p *whatIfPanel) addRows(live model.Model, outcomes []whatif.Outcome) {
 	add("Cost", "of all replicas", func(o whatif.Outcome) cell { return cell{Text: chart.Number(*o.Cost)} })
 }
 
+func poolCell(solved solution.Tier) cell {
+	switch workers := strconv.Itoa(solved.Workers); {
+	case solved.Busy == nil:
+		return cell{Text: "no pool"}
+	case *solved.Busy > 1:
+		return cell{workers, "(full)", true}
+	default:
+		return cell{Text: workers, Detail: fmt.Sprintf("(%.0f%%)", 100**solved.Busy)}
+	}
+}
+
 func verdict(live model.Model, answer whatif.Answer) (text, tone string) {
 	switch scenario := answer.Scenario; {
 	case !scenario.Stable:
-		text, tone = scenario.Bottleneck+" would be overloaded.", "over"
+		text, tone = scenario.Culprit()+" would be overloaded.", "over"
 	case !scenario.MeetsObjectives:
 		text, tone = "An objective would be missed.", "over"
 	case slices.ContainsFunc(live.Classes, func(c model.Class) bool { return c.SLO != model.Latency{} }):

@@ -95,6 +95,12 @@ paths:
           style: deepObject
           explode: true
           schema: {type: object, additionalProperties: {type: integer, minimum: 1, maximum: 10000}}
+        - name: workers
+          in: query
+          description: The workers of each of a tier's replicas, as `workers[app]=16`.
+          style: deepObject
+          explode: true
+          schema: {type: object, additionalProperties: {type: integer, minimum: 1, maximum: 10000}}
         - name: speed
           in: query
           description: A factor on a tier's speed. `speed[app]=2` halves its demands.
@@ -262,6 +268,7 @@ components:
         cost: {type: number, minimum: 0, description: Replicas times each tier's cost.}
         proven: {type: boolean, description: "Of a plan: every cheaper one was ruled out."}
         bottleneck: {type: string}
+        pool_bound: {type: boolean, description: True when the bottleneck is that tier's workers rather than its CPU.}
         method: {type: string}
         exact: {type: boolean}
         warnings: {type: array, items: {type: string}}
@@ -298,4 +305,17 @@ components:
         utilization: {type: number, minimum: 0, description: Per core; above 1 when overloaded.}
         queue: {type: number, minimum: 0, description: Requests present in all replicas.}
         refused: {$ref: "#/components/schemas/Amount"}
+        workers: {type: integer, minimum: 1, description: Of one replica. Left out without a pool.}
+        busy: {type: number, minimum: 0, description: The share of the workers in use; above 1 when the pool is full.}
+        visits: {type: number, minimum: 0, description: "A second, from every caller. Only in a model with workers, waits, calls or quotas, as is `time`."}
+        time:
+          type: object
+          description: Where the mean visit spends its seconds. `queue` is the wait for a worker.
+          required: [cpu, throttled, queue, wait, calls]
+          properties:
+            cpu: {$ref: "#/components/schemas/Amount"}
+            throttled: {$ref: "#/components/schemas/Amount"}
+            queue: {$ref: "#/components/schemas/Amount"}
+            wait: {$ref: "#/components/schemas/Amount"}
+            calls: {$ref: "#/components/schemas/Amount"}
         saving: {type: number, description: The share of the mean latency that 10% less demand here would save.}

@@ -122,7 +122,7 @@ func TestOpenAPIHoldsToTheRealAnswers(t *testing.T) {
 	check(whatIf, "silent", "load=2&mix[buy]=50", 200)
 
 	// The file's bounds on each parameter are the server's.
-	subjects := map[string][2]string{"rate": {"shop", "[buy]"}, "mix": {"shop", "[buy]"}, "users": {"office", "[browse]"}, "load": {"shop", ""}, "replicas": {"shop", "[app]"}, "speed": {"shop", "[app]"}}
+	subjects := map[string][2]string{"rate": {"shop", "[buy]"}, "mix": {"shop", "[buy]"}, "users": {"office", "[browse]"}, "load": {"shop", ""}, "replicas": {"shop", "[app]"}, "workers": {"shop", "[app]"}, "speed": {"shop", "[app]"}}
 	for _, parameter := range spec.Paths.Value(whatIf).Get.Parameters[1:] {
 		name, schema := parameter.Value.Name, parameter.Value.Schema.Value
 		if each := schema.AdditionalProperties.Schema; each != nil {

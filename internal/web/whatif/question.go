@@ -1,6 +1,7 @@
 package whatif
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -27,6 +28,7 @@ var parameters = map[string]parameter{
 	"mix":      {"class", 0, 100, false, "a percentage of the requests"},
 	"users":    {"class", 1, maxUsers, true, "a whole number of users"},
 	"replicas": {"tier", 1, 10_000, true, "a whole number of replicas"},
+	"workers":  {"tier", 1, 10_000, true, "a whole number of workers a replica"},
 	"speed":    {"tier", 0.01, 100, false, "a factor on the tier's speed"},
 }
 
@@ -43,7 +45,7 @@ func parseQuestion(query url.Values, m model.Model) (question, error) {
 		subject, closed := strings.CutSuffix(subject, "]")
 		p, known := parameters[name]
 		if !known || indexed != closed || indexed != (p.of != "") {
-			return nil, fmt.Errorf("unknown parameter %q; use load, rate[CLASS], mix[CLASS], users[CLASS], replicas[TIER] or speed[TIER]", key)
+			return nil, fmt.Errorf("unknown parameter %q; use load, rate[CLASS], mix[CLASS], users[CLASS], replicas[TIER], workers[TIER] or speed[TIER]", key)
 		}
 		if len(query[key]) > 1 {
 			return nil, fmt.Errorf("%s is given %d times; give it once", key, len(query[key]))
@@ -87,6 +89,8 @@ func (p parameter) find(name, subject string, m model.Model) (int, error) {
 	switch {
 	case index < 0:
 		return 0, fmt.Errorf("there is no %s %q; the model has %s", p.of, subject, strings.Join(names, ", "))
+	case name == "workers" && m.Tiers[index].Delay:
+		return 0, errors.New("nothing queues at this tier, so it has no workers")
 	case p.of == "tier":
 		return index, nil
 	case m.Classes[index].Kind == model.Closed && name != "users":
@@ -114,6 +118,9 @@ func (q question) apply(m model.Model) (model.Model, error) {
 	}
 	for i, replicas := range q["replicas"] {
 		m.Tiers[i].Replicas = int(replicas)
+	}
+	for i, workers := range q["workers"] {
+		m.Tiers[i].Workers = int(workers)
 	}
 	for i, speed := range q["speed"] {
 		for class := range m.Tiers[i].Demand {

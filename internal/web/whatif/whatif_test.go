@@ -47,6 +47,7 @@ func TestAnswersMatchTheFormula(t *testing.T) {
 		"rate[buy [new]]=0":             {0.02 / 0.6, 3},
 		"mix[buy [new]]=100":            {0.02 / 0.1, 6},
 		"replicas[app]=10":              {0.02 / 0.8, 4},
+		"workers[app]=1000":             {0.02 / 0.5, 4},
 		"speed[app]=2":                  {0.01 / 0.75, 2},
 		"rate[browse]=40&mix[browse]=0": {0.02 / 0.5, 4},
 		"rate[browse]=30&load=2":        {0.02 / 0.5, 4},
