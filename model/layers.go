@@ -32,6 +32,7 @@ type node struct {
 	stage              // its CPU
 	rate       float64 // visits a second
 	crowd      float64 // the most visits that can be present at once
+	others     float64 // visits that come to one queue together with a given one
 	workers    float64 // in all replicas
 	pooled     bool    // visits can outnumber a queue's workers
 	overloaded bool
@@ -49,6 +50,8 @@ type node struct {
 // cell is one class at one tier.
 type cell struct {
 	visits float64 // of one request
+	// others is the calls made at once with a visit, to this same tier, summed over one request's visits.
+	others float64
 	rate   float64
 	weight float64       // its share of the tier's visits
 	bare   float64       // mean time of a visit when nothing queues
@@ -84,6 +87,9 @@ func (l *layers) countVisits() {
 			below := l.row(callee)
 			for c, count := range t.Calls[k].Count {
 				below[c].visits += row[c].visits * count
+				if whole := math.Floor(count); t.Parallel {
+					below[c].others += row[c].visits * whole * (2*count - whole - 1)
+				}
 			}
 		}
 	}

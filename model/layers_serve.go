@@ -6,14 +6,15 @@ import (
 	"github.com/apemd/apemd/internal/queueing"
 )
 
-// longestHold keeps the moments finite where overloaded tiers call each other many levels deep.
-const longestHold = 1e40
+// These keep the moments within floating point, as where overloaded tiers call each other many levels deep.
+const shortestHold, longestHold = 1e-60, 1e40
 
 // serve finds the time of a visit to a tier whose callees are solved.
 func (l *layers) serve(tier int) {
 	n, row := &l.nodes[tier], l.row(tier)
 	t := n.tier
 	n.pooled = t.Workers > 0 && float64(t.Workers)*n.pool < n.crowd
+	n.bunch(row)
 	held, spilled := n.confineCPU()
 	if n.meet(held); n.pooled && !t.FCFS {
 		n.cpu.variance = 0 // sharing slows all holders together, which the spill accounts for
@@ -36,7 +37,7 @@ func (l *layers) serve(tier int) {
 	}
 	var queue queueing.Time
 	var beyond queueing.Backlog
-	if n.pooled && hold > 0 {
+	if n.pooled && hold > shortestHold {
 		queue, beyond = n.queue(hold, max(0, square/(hold*hold)-1), backlog)
 		n.meet(held + n.absorbed*spilled)
 	}
@@ -59,6 +60,28 @@ func (l *layers) serve(tier int) {
 		n.time.Wait += cell.weight * t.wait(c)
 		n.time.Calls += cell.weight * cell.calls.Mean
 		n.spill += cell.weight * beyond.Mean
+	}
+}
+
+// bunch allows for parallel calls to the tier, which get in each other's way however light the load.
+func (n *node) bunch(row []cell) {
+	n.others = 0
+	for c := range row {
+		if row[c].others > 0 && row[c].visits > 0 {
+			n.others += row[c].weight * row[c].others / row[c].visits
+		}
+	}
+	if n.balanced() {
+		n.others = max(0, n.others+1-n.queues)
+	}
+	n.others /= n.queues
+	if t := n.tier; n.others > 0 && !t.Delay && !t.Quota && !math.IsInf(n.stretch, 1) {
+		others := n.others
+		if t.Workers > 0 {
+			others = min(others, float64(t.Workers)*n.pool-1)
+		}
+		n.stretch += n.alone * orOne(t.Queueing) * queueing.Bunching(n.load, n.capacity, others)
+		n.variance = max(n.variance, n.stretchVariance(n.stretch, n.alone))
 	}
 }
 
@@ -86,7 +109,11 @@ func (n *node) meet(stretch float64) {
 	n.cpu.stretch = stretch
 	if stretch < n.stretch && n.stretch > n.alone {
 		share := (stretch - n.alone) / (n.stretch - n.alone)
-		n.cpu.variance *= share * share
+		lone := 0.0 // a quota freezes even a request that is alone
+		if n.tier.Quota {
+			lone = min(n.variance, n.freezeVariance(&response{stretch: n.alone, service: n.service}, 0))
+		}
+		n.cpu.variance = lone + share*share*(n.variance-lone)
 	}
 }
 
@@ -162,7 +189,7 @@ func (n *node) queue(hold, scv float64, backlog queueing.Backlog) (here queueing
 	if wait.Mean == 0 {
 		return wait.Time(), beyond
 	}
-	hold = n.busy * n.workers / n.rate
+	hold += n.absorbed * backlog.Mean
 	held, spilled := queueing.Confine(wait.Mean/hold, n.busy, servers, n.queues, n.crowd)
 	share := held * hold / wait.Mean
 	here = queueing.Backlog{Mean: share * wait.Mean, Square: share * share * wait.Square}.Time()
@@ -179,6 +206,9 @@ func (n *node) ownWait(hold, busy, scv float64) queueing.Backlog {
 		// A balancer shortens the waits as well as making them rarer.
 		random := queueing.PoolWait(busy, servers, 1, "", scv)
 		length = max(length*(1-busy), mean+(length-random)*math.Sqrt(min(1, mean/random)))
+	}
+	if bunched := queueing.Bunching(busy, servers, n.others); bunched > 0 {
+		mean, length = mean+bunched*(1+scv)/2, length*(1+n.others/2)
 	}
 	return queueing.Backlog{Mean: hold * mean, Square: hold * hold * mean * length}
 }

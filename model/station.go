@@ -173,7 +173,11 @@ func (s *station) respond(work float64) response {
 		r.alone = r.service + q*(r.alone-r.service)
 		r.variance *= q * q
 	}
-	r.variance = min(r.variance, spread*s.stretchVariance(r.stretch, r.alone)) * perClock * perClock
+	r.variance = min(r.variance, spread*s.stretchVariance(r.stretch, r.alone))
+	if t.Quota {
+		r.variance = spread * s.freezeVariance(&r, load)
+	}
+	r.variance = r.variance * perClock * perClock
 	r.stretch *= perClock
 	r.service *= perClock
 	r.alone *= perClock

@@ -36,6 +36,17 @@ func PoolWait(busy, workers, replicas float64, balancer Balancer, scv float64) f
 	return excess * (1 + scv) / 2
 }
 
+// Bunching is the wait, in service times, that a queue gains if each request comes together with so
+// many others. After Hayward, they queue as lone ones do at fewer servers, which is exact for one.
+func Bunching(busy, servers, others float64) float64 {
+	if others <= 0 || busy >= 1 {
+		return 0
+	}
+	servers = max(1, servers)
+	fewer := servers / (1 + others/2)
+	return max(0, (1+ErlangExcess(max(1, fewer), busy))/min(1, fewer)-1-ErlangExcess(servers, busy))
+}
+
 // Confine divides the wait at a queue that at most crowd requests can reach at once, because each
 // holds a worker of a pool before it. wait is what open arrivals would meet, +Inf included, at one
 // of so many queues of so many servers, this busy. All times are in units of the service time.

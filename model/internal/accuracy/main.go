@@ -1,5 +1,5 @@
 // Command accuracy prints the errors of the model's approximations, for docs/models.md.
-// It takes a few minutes; name balancers, percentiles or closed to run one part.
+// It takes a few minutes; name balancers, percentiles, closed or layers to run one part.
 package main
 
 import (
@@ -17,7 +17,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func()
-	}{{"balancers", balancers}, {"percentiles", percentiles}, {"closed", closed}} {
+	}{{"balancers", balancers}, {"percentiles", percentiles}, {"closed", closed}, {"layers", layers}} {
 		if len(os.Args) == 1 || slices.Contains(os.Args[1:], part.name) {
 			part.run()
 		}
@@ -42,10 +42,10 @@ func (e *errors) againstSimulation(m model.Model, busy float64) {
 }
 
 // print gives the mean size of the errors and, in brackets, their range.
-func (e *errors) print(name string, last model.Stat) {
+func (e *errors) print(name string, stats ...model.Stat) {
 	fmt.Printf("| %s | %d |", name, len(e[0]))
-	for _, list := range e[:last+1] {
-		size := 0.0
+	for _, stat := range stats {
+		list, size := e[stat], 0.0
 		for _, x := range list {
 			size += math.Abs(x) / float64(len(list))
 		}
@@ -144,7 +144,7 @@ func percentiles() {
 				e.againstSimulation(m, busy)
 			}
 		}
-		e.print(kind.name, model.P99)
+		e.print(kind.name, model.Mean, model.P50, model.P90, model.P95, model.P99)
 	}
 }
 
