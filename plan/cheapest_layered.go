@@ -8,12 +8,12 @@ import (
 	"github.com/apemd/apemd/model"
 )
 
-// Once it has a plan, a layered search stops after this much of model.Result.Effort: some tenths of a
+// Once it has a plan, a layered search stops after this much of model.Result.Effort: up to about a
 // second. For a model that asks for approximation it stops after some solutions for each tier.
 const (
 	layeredEffort      = 2e8
 	quickSolves        = 50
-	quickSolvesPerTier = 8
+	quickSolvesPerTier = 3
 )
 
 func isLayered(t model.Tier) bool {
