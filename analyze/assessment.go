@@ -78,6 +78,8 @@ type TierAssessment struct {
 	// Explored is the highest utilisation at which the model has been tested.
 	Explored   float64
 	Overloaded bool
+	// Pool is the zero value unless the tier has one that was declared, or has shown its size.
+	Pool Pool
 	// Released is set in the window that confirms a step in the tier's work.
 	Released bool
 	// Strain is the tier's work over what Model gives it, while it has a backlog to clear or a
@@ -90,4 +92,11 @@ type TierAssessment struct {
 	Limit float64
 	// Deprecated: always false, for the same reason.
 	Jammed, Regrowing bool
+}
+
+// Pool is the state of a tier's workers.
+type Pool struct {
+	Workers float64 // of a replica
+	Busy    float64 // the share in use
+	Queued  float64 // the requests that the model has waiting for one, over all replicas
 }

@@ -47,6 +47,12 @@ func notes(p *parts) (notes []string) {
 			notes = append(notes, fmt.Sprintf("no signal gives the mean latency of %s, so it is inferred from a percentile", c.Name))
 		}
 	}
+	if network := &p.Fitter.Network; network.Chained && len(network.Tiers) > 1 {
+		notes = append(notes, "the config does not say which tiers call which, so each is assumed to wait for the next; give calls")
+	}
+	if scale := p.Fitter.Network.Scale; scale < 0.9 {
+		notes = append(notes, fmt.Sprintf("requests take less time than their CPU, as when calls are parallel or some work is not timed, so latencies are scaled by %.2g", scale))
+	}
 	var unmeasured []string
 	for k, t := range p.Reader.Tiers {
 		learned := &p.Fitter.Network.Tiers[k]
@@ -56,6 +62,13 @@ func notes(p *parts) (notes []string) {
 		}
 		if learned.Width > 0 {
 			notes = append(notes, fmt.Sprintf("a replica of %s stops getting faster at %.2g of its %g cores", t.Name, learned.Width, t.Cores))
+		}
+		switch {
+		case learned.Declared > 0 || learned.Workers == 0:
+		case learned.PoolFound():
+			notes = append(notes, fmt.Sprintf("a replica of %s queues as if it had %.2g workers", t.Name, learned.Workers))
+		default:
+			notes = append(notes, fmt.Sprintf("the data does not show how many requests a replica of %s serves at once, so %.2g are assumed", t.Name, learned.Workers))
 		}
 		if t.Replicas == 0 {
 			notes = append(notes, fmt.Sprintf("no signal gives the replicas of %s, so the model assumes %d",

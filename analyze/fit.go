@@ -76,10 +76,13 @@ func Fit(service config.Service, windows []monitor.Window) (Fitted, error) {
 		}
 		network.Fit(history, weights, steps)
 	}
+	for k := range network.Tiers {
+		p.Callers.Factors[k] = network.Traffic(&history[len(history)-1], k)
+	}
 	for i, o := range observed {
 		o.Sample = history[i] // which has every class that was found later, and the eras
 	}
-	fitted.Model = l.build(slices.Repeat([]float64{1}, len(network.Tiers)), make([]calibrate.Bias, len(network.Delay)))
+	fitted.Model = l.build(slices.Repeat([]graybox.Level{{Work: 1, Wait: 1}}, len(network.Tiers)), make([]float64, len(network.Delay)))
 	calibrateOnAll(&fitted.Model, network, observed)
 	fitted.Description, fitted.Notes = describe(&fitted.Model, p), notes(p)
 	for _, t := range network.Tiers {
@@ -144,6 +147,12 @@ func (f *Fitted) dropUnseenClasses(n *graybox.Network) {
 		f.Model.Classes = slices.Delete(f.Model.Classes, c, c+1)
 		for k := range f.Model.Tiers {
 			f.Model.Tiers[k].Demand = slices.Delete(f.Model.Tiers[k].Demand, c, c+1)
+			if t := &f.Model.Tiers[k]; t.Wait != nil {
+				t.Wait = slices.Delete(t.Wait, c, c+1)
+				for i := range t.Calls {
+					t.Calls[i].Count = slices.Delete(t.Calls[i].Count, c, c+1)
+				}
+			}
 			f.Uncertainty[k] = slices.Delete(f.Uncertainty[k], c, c+1)
 		}
 	}

@@ -25,16 +25,19 @@ type Learner struct {
 // parts is all that a Learner remembers, in the order in which a window meets them.
 // It is stored, so its JSON names stay.
 type parts struct {
-	Reader     observe.Reader  `json:"reader"`
-	Witness    witness.Witness `json:"witness"`
-	Backlog    load.Backlog    `json:"backlog"`
-	Failures   load.Failures   `json:"failures"`
-	Fitter     fitting.Fitter  `json:"fitter"`
-	Releases   change.Releases `json:"releases"`
-	Shifts     change.Shifts   `json:"shifts"`
-	Trust      trust.Score     `json:"trust"`
-	Tails      calibrate.Tails `json:"tails"`
-	Forecaster load.Forecaster `json:"forecaster"`
+	Reader     observe.Reader    `json:"reader"`
+	Witness    witness.Witness   `json:"witness"`
+	Backlog    load.Backlog      `json:"backlog"`
+	Failures   load.Failures     `json:"failures"`
+	Fitter     fitting.Fitter    `json:"fitter"`
+	Releases   change.Releases   `json:"releases"`
+	Waits      change.Releases   `json:"waits"`
+	Shifts     change.Shifts     `json:"shifts"`
+	Trust      trust.Score       `json:"trust"`
+	Tails      calibrate.Tails   `json:"tails"`
+	Nowcast    calibrate.Nowcast `json:"nowcast"`
+	Callers    load.Callers      `json:"callers"`
+	Forecaster load.Forecaster   `json:"forecaster"`
 }
 
 // NewLearner starts with no knowledge of a service, whose windows come every interval.
@@ -73,6 +76,10 @@ func (l *Learner) Observe(w monitor.Window) Assessment {
 		l.learn(o, &a)
 	}
 	if o.LoadKnown && !w.Partial {
+		p.Nowcast.Learn(o)
+		for k := range o.Tiers {
+			p.Callers.Follow(o, k, p.Fitter.Network.Traffic(&o.Sample, k))
+		}
 		p.Forecaster.Follow(o, &p.Fitter.Network)
 	}
 	l.conclude(o, &a)
@@ -95,9 +102,13 @@ func (l *Learner) learn(o *observe.Observation, a *Assessment) {
 	changed := false
 	if p.Fitter.Mature() {
 		for k := range o.Tiers {
-			if step := p.Releases.Notice(o, p.Fitter.Recent(), k); step != 0 {
-				p.Fitter.Release(k, step, change.Agreeing)
-				a.Tiers[k].Released, changed = true, true
+			for _, releases := range [...]*change.Releases{&p.Releases, &p.Waits} {
+				if step := releases.Notice(o, p.Fitter.Recent(), k); step != 0 {
+					p.Fitter.Release(k, releases.Cost, step, change.Agreeing)
+					// The CPU of a tier that hardly uses any is noisy, and says nothing of what it can carry.
+					a.Tiers[k].Released = a.Tiers[k].Released || releases == &p.Waits || p.Fitter.Network.Used(&o.Sample, k) > 0.25
+					changed = true
+				}
 			}
 		}
 		changed = l.noticeShifts(o) || changed
@@ -124,7 +135,7 @@ func (l *Learner) noticeShifts(o *observe.Observation) (stepped bool) {
 		if class.Mean == 0 || class.Expected.Mean == 0 {
 			continue
 		}
-		if p.Releases.Pending() && shift.Outside == 0 {
+		if (p.Releases.Pending() || p.Waits.Pending()) && shift.Outside == 0 {
 			shift.Run = nil // a change in work would account for it
 			continue
 		}

@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -15,8 +16,8 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 	p := &l.parts
 	a.Missing, a.LoadError = o.Missing, p.Forecaster.Deviation(o.Time)
 	a.Confidence, a.Doubt = l.confidence(o)
-	a.Settling = o.Backlogged || p.Releases.Rising() || p.Shifts.Rising()
-	var levels []float64
+	a.Settling = o.Backlogged || p.Releases.Rising() || p.Waits.Rising() || p.Shifts.Rising()
+	var levels []graybox.Level
 	if p.Fitter.Modelled() {
 		corrected, biases := l.corrections()
 		levels, a.Model = corrected, l.build(corrected, biases)
@@ -27,9 +28,12 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 		a.Tiers[k].Replicas, a.Tiers[k].Overloaded, a.Tiers[k].Strain = o.Tiers[k].Replicas, o.Tiers[k].Overloaded, 1
 		if levels != nil {
 			a.Tiers[k].Uncertainty, a.Tiers[k].Explored = slices.Clone(p.Fitter.Network.Tiers[k].Error), p.Fitter.Explored(k, 0)
-			a.Tiers[k].Strain = p.Releases.Strain(o, k, levels[k]*unserved(o, k))
+			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work*unserved(o, k)), p.Waits.Strain(o, k, levels[k].Wait*unserved(o, k)))
+			if learned := &p.Fitter.Network.Tiers[k]; learned.PoolFound() && o.LoadKnown {
+				a.Tiers[k].Pool = Pool{learned.Workers, o.Tiers[k].Full, o.Tiers[k].Queued}
+			}
 		}
-		concludeWork(o, a, k, &p.Fitter.Network.Tiers[k])
+		concludeWork(o, a, k, &p.Fitter.Network)
 	}
 	a.Tiers = a.Tiers[:len(l.service.Tiers)]
 }
@@ -66,8 +70,8 @@ func (l *Learner) concludeClasses(o *observe.Observation, a *Assessment) {
 }
 
 // concludeWork gives a tier's utilisation, and the cores that the forecast load would keep busy.
-func concludeWork(o *observe.Observation, a *Assessment, k int, learned *graybox.Tier) {
-	tier, busy := &a.Tiers[k], o.Tiers[k].CPU
+func concludeWork(o *observe.Observation, a *Assessment, k int, network *graybox.Network) {
+	tier, busy, learned := &a.Tiers[k], o.Tiers[k].CPU, &network.Tiers[k]
 	replicas := float64(learned.Replicas(&o.Sample.Tiers[k]))
 	if busy.Or(1) == 0 && o.Tiers[k].Visits*o.Seconds >= graybox.Telling {
 		busy = monitor.Reading{} // requests are not served for nothing
@@ -78,7 +82,7 @@ func concludeWork(o *observe.Observation, a *Assessment, k int, learned *graybox
 	for c := range a.Classes {
 		demand := 1.0
 		if modelled {
-			demand = a.Model.Tiers[k].Demand[c]
+			demand = a.Model.Tiers[k].Demand[c] * learned.VisitsBy(c) * cmp.Or(a.Model.Tiers[k].Traffic, 1)
 		}
 		served, planned = served+o.Sample.Classes[c].Rate*demand, planned+a.Classes[c].Forecast.Or(0)*demand
 	}

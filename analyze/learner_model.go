@@ -20,25 +20,29 @@ func (l *Learner) Model() (model.Model, bool) {
 }
 
 // corrections are what the recent windows add to the fit: a factor on each tier's work, and each class's bias.
-func (l *Learner) corrections() (levels []float64, biases []calibrate.Bias) {
+func (l *Learner) corrections() (levels []graybox.Level, biases []float64) {
 	p := &l.parts
 	network, recent := &p.Fitter.Network, p.Fitter.Recent()
-	levels = make([]float64, len(network.Tiers))
+	levels = make([]graybox.Level, len(network.Tiers))
 	for k := range levels {
-		if levels[k] = 1; !network.Tiers[k].HasPins() {
-			levels[k] = p.Releases.Level(recent, k)
+		if levels[k] = (graybox.Level{Work: 1, Wait: p.Waits.Level(recent, k)}); !network.Tiers[k].HasPins() {
+			levels[k].Work = p.Releases.Level(recent, k)
 		}
 	}
 	return levels, calibrate.Biases(network, recent, levels, func(c int) int { return len(p.Shifts.Classes[c].Run) })
 }
 
-func (l *Learner) build(levels []float64, biases []calibrate.Bias) model.Model {
+func (l *Learner) build(levels []graybox.Level, biases []float64) model.Model {
 	p := &l.parts
 	network := &p.Fitter.Network
-	m := model.Model{Classes: make([]model.Class, len(biases)), Tiers: make([]model.Tier, len(levels))}
+	names := make([]string, len(levels))
+	for k, record := range p.Reader.Tiers {
+		names[k] = record.Name
+	}
+	m := model.Model{Classes: make([]model.Class, len(biases)), Tiers: network.Stations(names, levels)}
 	for c := range m.Classes {
 		class, traffic := &m.Classes[c], &p.Forecaster.Classes[c]
-		factor := network.Scale * math.Exp(biases[c].Steady)
+		factor := network.Scale * math.Exp(biases[c])
 		class.Name, class.Calibration = p.Reader.Classes[c].Name, p.Tails.Classes[c].Factors(factor)
 		class.Delay = network.Delay[c] + p.Shifts.Classes[c].Outside/factor
 		if c < len(l.service.Classes) {
@@ -58,8 +62,10 @@ func (l *Learner) build(levels []float64, biases []calibrate.Bias) model.Model {
 	}
 	for k, record := range p.Reader.Tiers {
 		tier := &m.Tiers[k]
-		*tier = network.Tiers[k].Station(levels[k])
-		tier.Name, tier.Replicas = record.Name, network.Tiers[k].Replicas(&graybox.TierSample{Replicas: record.Replicas})
+		if network.Layered && p.Callers.Factor(k) != 1 {
+			tier.Traffic = p.Callers.Factor(k)
+		}
+		tier.Replicas = network.Tiers[k].Replicas(&graybox.TierSample{Replicas: record.Replicas})
 		if k < len(l.service.Tiers) {
 			tier.Cost = l.service.Tiers[k].Cost
 		}
@@ -90,7 +96,9 @@ func solveAs(m *model.Model, o *observe.Observation, network *graybox.Network) (
 		setLoad(&m.Classes[c], load)
 	}
 	for k := range m.Tiers {
-		m.Tiers[k].Replicas = network.Tiers[k].Replicas(&o.Sample.Tiers[k])
+		if m.Tiers[k].Replicas = network.Tiers[k].Replicas(&o.Sample.Tiers[k]); network.Layered && o.Sample.Tiers[k].Rate > 0 {
+			m.Tiers[k].Traffic = network.Traffic(&o.Sample, k)
+		}
 	}
 	solved, err := model.Solve(*m)
 	return solved, err == nil && solved.Stable
@@ -114,11 +122,16 @@ func (l *Learner) predict(o *observe.Observation) (mpard monitor.Reading) {
 	}
 	for c := range o.Classes {
 		class := &o.Classes[c]
-		if class.Known = p.Fitter.Network.Knows(c); !class.Known || !ok {
+		if class.Known = p.Fitter.Network.Knows(c); class.Known && ok {
+			class.Expected = solved.Classes[c].Latency
+		}
+	}
+	for c, next := range p.Nowcast.Predict(o, &p.Fitter.Network, levels) {
+		class := &o.Classes[c]
+		if next == 0 {
 			continue
 		}
-		class.Expected = solved.Classes[c].Latency
-		class.Predicted = p.Tails.Classes[c].Predict(class.Expected, biases[c])
+		class.Predicted = p.Tails.Classes[c].Predict(class.Expected, next)
 		if mean := cmp.Or(class.Measured, class.Mean); mean > 0 && o.Sample.Classes[c].Rate >= min(graybox.Telling/o.Seconds, busiest) {
 			mpard = monitor.Read(max(mpard.Or(0), 100*math.Abs(mean-class.Predicted.Mean)/mean))
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/apemd/apemd/analyze/internal/graybox"
 	"github.com/apemd/apemd/analyze/internal/observe"
 	"github.com/apemd/apemd/config"
 )
@@ -18,7 +19,7 @@ type part interface {
 
 // ofService lists the parts that know how the service behaves, and ofTraffic those that know its load.
 func (p *parts) ofService() []part {
-	return []part{&p.Backlog, &p.Fitter, &p.Releases, &p.Shifts, &p.Trust, &p.Tails}
+	return []part{&p.Backlog, &p.Fitter, &p.Releases, &p.Waits, &p.Shifts, &p.Trust, &p.Tails, &p.Nowcast, &p.Callers}
 }
 
 func (p *parts) ofTraffic() []part { return []part{&p.Witness, &p.Failures, &p.Forecaster} }
@@ -30,7 +31,7 @@ func reset(lists ...[]part) {
 }
 
 // Reconfigure takes a new config, and keeps what was learned unless that no longer describes the
-// service: a class or tier has gone, a tier is new, or its cores or balancer differ. What is known
+// service: a class or tier has gone, a tier is new, or its cores, balancer, workers or calls differ. What is known
 // of the traffic always stays.
 func (l *Learner) Reconfigure(service config.Service, interval time.Duration) {
 	l.service, l.interval = service, interval
@@ -39,6 +40,7 @@ func (l *Learner) Reconfigure(service config.Service, interval time.Duration) {
 
 func (l *Learner) arrange(found ...string) {
 	p := &l.parts
+	p.Waits.Cost = graybox.Wait
 	layout, alike := p.Reader.Arrange(&l.service, found...)
 	for _, part := range slices.Concat(p.ofService(), p.ofTraffic()) {
 		part.Reshape(layout)

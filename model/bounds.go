@@ -114,7 +114,7 @@ func (s *station) leastStretch() float64 {
 	for _, p := range s.tier.Speedup {
 		n := s.pool * float64(p.Requests)
 		if s.tier.Workers > 0 {
-			n = min(n, s.pool*float64(s.tier.Workers))
+			n = min(n, s.pool*s.tier.Workers)
 		}
 		least = min(least, n/s.topRate(n))
 	}

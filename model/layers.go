@@ -102,7 +102,7 @@ func (l *layers) countCrowds() {
 			n.crowd = l.usersAt(i)
 		}
 		n.crowd = max(1, min(n.crowd, anyCrowd))
-		n.workers = float64(t.Workers) * t.replicas()
+		n.workers = t.Workers * t.replicas()
 		active := n.crowd
 		if t.Workers > 0 {
 			active = min(active, n.workers)
@@ -216,17 +216,17 @@ func (l *layers) spread(classes []ClassResult) {
 	for place, i := range l.order {
 		n, row := &l.nodes[i], l.row(i)
 		n.stage, n.rate = stage{}, 0
-		visits := 0.0
+		visits, traffic := 0.0, orOne(l.Tiers[i].Traffic)
 		for c := range row {
 			if place < l.entries || row[c].visits == 0 {
 				row[c].rate = row[c].visits * classes[c].Throughput
 			}
-			l.flow[c].Throughput = row[c].rate
-			n.rate, visits = n.rate+row[c].rate, visits+row[c].visits
+			l.flow[c].Throughput = row[c].rate * traffic
+			n.rate, visits = n.rate+row[c].rate*traffic, visits+row[c].visits
 		}
 		for c := range row {
 			if n.rate > 0 {
-				row[c].weight = row[c].rate / n.rate
+				row[c].weight = l.flow[c].Throughput / n.rate
 			} else if visits > 0 {
 				row[c].weight = row[c].visits / visits
 			}

@@ -113,5 +113,5 @@ func (l *layers) bareLoad(tier int) float64 {
 	for _, cell := range l.row(tier) {
 		held += cell.rate * cell.bare
 	}
-	return held / n.workers
+	return held * orOne(n.tier.Traffic) / n.workers
 }

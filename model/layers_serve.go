@@ -13,7 +13,7 @@ const shortestHold, longestHold = 1e-60, 1e40
 func (l *layers) serve(tier int) {
 	n, row := &l.nodes[tier], l.row(tier)
 	t := n.tier
-	n.pooled = t.Workers > 0 && float64(t.Workers)*n.pool < n.crowd
+	n.pooled = t.Workers > 0 && t.Workers*n.pool < n.crowd
 	n.bunch(row)
 	held, spilled := n.confineCPU()
 	if n.meet(held); n.pooled && !t.FCFS {
@@ -78,7 +78,7 @@ func (n *node) bunch(row []cell) {
 	if t := n.tier; n.others > 0 && !t.Delay && !t.Quota && !math.IsInf(n.stretch, 1) {
 		others := n.others
 		if t.Workers > 0 {
-			others = min(others, float64(t.Workers)*n.pool-1)
+			others = min(others, t.Workers*n.pool-1)
 		}
 		n.stretch += n.alone * orOne(t.Queueing) * queueing.Bunching(n.load, n.capacity, others)
 		n.variance = max(n.variance, n.stretchVariance(n.stretch, n.alone))
@@ -97,7 +97,7 @@ func (n *node) confineCPU() (held, spilled float64) {
 	}
 	crowd, queues := n.crowd, n.queues
 	if n.pooled {
-		crowd, queues = float64(n.tier.Workers)*n.pool, 1
+		crowd, queues = n.tier.Workers*n.pool, 1
 	}
 	held, spilled = queueing.Confine(max(0, n.stretch/n.alone-1), n.load, capacity*n.alone, queues, crowd)
 	return n.alone * (1 + held), n.alone * spilled
@@ -173,7 +173,7 @@ func (n *node) hold(class int, calls queueing.Time) queueing.Time {
 // backlog is what the CPU and the callees spill. It first takes any idle workers, which adds to busy.
 func (n *node) queue(hold, scv float64, backlog queueing.Backlog) (here queueing.Time, beyond queueing.Backlog) {
 	t, busy := n.tier, n.busy
-	servers := float64(t.Workers) * n.pool
+	servers := t.Workers * n.pool
 	if busy >= nearlyAll {
 		held, _ := queueing.Confine(math.Inf(1), busy, servers, n.queues, n.crowd)
 		return queueing.Time{Mean: hold * held}, beyond
@@ -198,7 +198,7 @@ func (n *node) queue(hold, scv float64, backlog queueing.Backlog) (here queueing
 
 // ownWait is the wait for a worker if holding times did not depend on each other.
 func (n *node) ownWait(hold, busy, scv float64) queueing.Backlog {
-	servers := float64(n.tier.Workers) * n.pool
+	servers := n.tier.Workers * n.pool
 	mean := queueing.PoolWait(busy, servers, n.queues, queueing.Balancer(n.tier.Balancer), scv)
 	// Those who wait at all wait as at one fast server.
 	length := (1 + scv) / (2 * servers * (1 - busy))

@@ -132,8 +132,9 @@ type Tier struct {
 	Quota bool
 
 	// Workers is the visits that a replica serves at once, while the rest queue in order. A worker
-	// is held through the visit's Demand, Wait and Calls. 0 sets no pool.
-	Workers int
+	// is held through the visit's Demand, Wait and Calls. 0 sets no pool. A size that was learned may
+	// have a fraction.
+	Workers float64
 	// Wait is a visit's mean time off the CPU, in the order of Model.Classes; nil for none.
 	Wait []float64
 	// WaitSCV is to Wait what SCV is to Demand.
@@ -141,6 +142,9 @@ type Tier struct {
 	// Calls are made one after another, or all at once if Parallel. They must not form a cycle.
 	Calls    []Call
 	Parallel bool
+	// Traffic is a factor on the tier's load that adds no visits to these classes' requests, as when
+	// other services call it too. It does not pass on to its callees. 0 means 1.
+	Traffic float64
 
 	// Idle is the cores that a replica burns without traffic.
 	Idle float64
@@ -186,7 +190,7 @@ func (t *Tier) serves(class int) bool {
 
 // layered is true when a visit is more than its turn on plain cores.
 func (t *Tier) layered() bool {
-	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
+	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0 || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
 }
 
 func (m *Model) layered() bool {

@@ -33,7 +33,7 @@ func newStation(t *Tier, method Method) station {
 	if n := len(t.Speedup); n > 0 {
 		last := t.Speedup[n-1].Speedup
 		if t.Workers > 0 {
-			last = speedupAt(t.Speedup, float64(t.Workers))
+			last = speedupAt(t.Speedup, t.Workers)
 		}
 		s.capacity *= last / t.cores()
 	}
@@ -69,7 +69,7 @@ func (s *station) topRate(n float64) float64 {
 		return min(n, s.capacity)
 	}
 	if t.Workers > 0 { // the pool keeps a replica from the rest of its curve
-		n = min(n, s.pool*float64(t.Workers))
+		n = min(n, s.pool*t.Workers)
 	}
 	return s.pool * (1 - t.Idle/t.cores()) * speedupAt(t.Speedup, n/s.pool)
 }

@@ -174,8 +174,9 @@ func (f *fault) checkTier(t *Tier, m *Model) {
 }
 
 func (f *fault) checkLayer(t *Tier, m *Model) {
-	f.amount("workers", float64(t.Workers), 1, maxWorkers)
+	f.amount("workers", t.Workers, 1, maxWorkers)
 	f.amount("pool_queueing", t.PoolQueueing, 0, 1/smallest)
+	f.amount("traffic", t.Traffic, smallest, 1/smallest)
 	if t.WaitSCV != ConstantDemand {
 		f.amount("wait_scv", t.WaitSCV, 0, 1/smallest)
 	}

@@ -67,7 +67,7 @@ func (m *Model) fullPool(tier int, r Result) string {
 	if t.Name != r.Bottleneck || !r.PoolBound {
 		return fmt.Sprintf("%s has no worker free either; relieve the bottleneck first, as what is slow holds the workers that wait for it", t.Name)
 	}
-	workers := float64(t.Workers) * t.replicas()
+	workers := t.Workers * t.replicas()
 	return fmt.Sprintf("%s's pool is full: its visits would hold %.4g workers and it has %.0f, so its queue grows without end; it needs about %.0f replicas, or more workers",
 		t.Name, r.Tiers[tier].Busy*workers, workers, math.Floor(r.Tiers[tier].Busy*t.replicas()/nearlyAll)+1)
 }

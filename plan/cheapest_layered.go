@@ -17,7 +17,7 @@ const (
 )
 
 func isLayered(t model.Tier) bool {
-	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
+	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0 || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
 }
 
 // layeredSearch plans for tiers that hold workers through their calls, so that each candidate is a

@@ -28,7 +28,7 @@ func (s *layeredSearch) failure() error {
 	}
 	switch {
 	case r.PoolBound && state.Busy >= 1-rounding:
-		e.why = fmt.Sprintf("%s's pool is full, at %.0f%% of its %d workers a replica while its CPU is at %.0f%%,", t.Name, 100*state.Busy, t.Workers, 100*state.Utilization)
+		e.why = fmt.Sprintf("%s's pool is full, at %.0f%% of its %.3g workers a replica while its CPU is at %.0f%%,", t.Name, 100*state.Busy, t.Workers, 100*state.Utilization)
 	case state.Utilization >= 1-rounding:
 		e.why = fmt.Sprintf("%s is overloaded, at %.0f%% of its capacity,", t.Name, 100*state.Utilization)
 	default:
@@ -61,7 +61,7 @@ func (p *problem) explainLayered(e *UnreachableError, class int, loaded, idle mo
 	t, time := &p.Tiers[waitsAt], loaded.Tiers[waitsAt].Time
 	where := "at " + t.Name + ","
 	if time.Queue >= longestWait/2/(idle.Tiers[waitsAt].Visits/trickle) && t.Workers > 0 {
-		where = fmt.Sprintf("for a worker of %s, whose %d a replica are %.0f%% busy, and", t.Name, t.Workers, 100*loaded.Tiers[waitsAt].Busy)
+		where = fmt.Sprintf("for a worker of %s, whose %.3g a replica are %.0f%% busy, and", t.Name, t.Workers, 100*loaded.Tiers[waitsAt].Busy)
 	}
 	switch floor := idle.Classes[0].At(e.Stat); {
 	case floor > e.Objective && e.Tier == "":

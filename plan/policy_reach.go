@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/apemd/apemd/analyze"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/plan/internal/draft"
@@ -42,9 +44,8 @@ func withinReach(d *draft.Draft, m *model.Model) []int {
 		case used > bearable+0.01:
 			t := &m.Tiers[k]
 			t.MinReplicas, d.Keep = t.MaxReplicas, true
-			for c := range t.Demand {
-				t.Demand[c] *= bearable / used
-			}
+			floats.Scale(bearable/used, t.Demand)
+			floats.Scale(bearable/used, t.Wait)
 		case c >= 0 && !math.IsInf(lost.Best, 0):
 			m.Classes[c].SLO.Set(lost.Stat, near*lost.Best)
 		default:
@@ -79,7 +80,7 @@ func utilizationAtMost(m model.Model, tier int) float64 {
 	if err != nil {
 		return 0
 	}
-	return result.Tiers[tier].Utilization
+	return max(result.Tiers[tier].Utilization, result.Tiers[tier].Busy)
 }
 
 // dropUnexplained leaves out the latency that the tiers' work does not explain, unless a few more

@@ -60,6 +60,9 @@ type TierDecision struct {
 	Recommended int                `json:"recommended,omitempty"` // at least 1; 0 is no recommendation
 	Utilization monitor.Reading    `json:"utilization,omitzero"`  // per core
 	Demand      map[string]float64 `json:"demand,omitempty"`      // seconds at top frequency, by class
+	// Workers is a replica's pool, declared or learned, and WorkersBusy the share of them in use.
+	Workers     monitor.Reading `json:"workers,omitzero"`
+	WorkersBusy monitor.Reading `json:"workers_busy,omitzero"`
 	// Uncertainty is each demand's standard error, as a share of it.
 	Uncertainty map[string]float64 `json:"uncertainty,omitempty"`
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -13,6 +14,7 @@ const stateVersion = 2
 
 type storedState struct {
 	Version int             `json:"version"`
+	Limits  limits          `json:"limits"`
 	Learner json.RawMessage `json:"learner"`
 	Policy  json.RawMessage `json:"policy"`
 }
@@ -21,10 +23,11 @@ type storedState struct {
 func (c *Controller) MarshalJSON() ([]byte, error) {
 	learner, errLearner := c.learner.MarshalJSON()
 	policy, errPolicy := c.policy.MarshalJSON()
-	if err := errors.Join(errLearner, errPolicy); err != nil {
+	limits, errLimits := json.Marshal(c.limits)
+	if err := errors.Join(errLearner, errPolicy, errLimits); err != nil {
 		return nil, err
 	}
-	return slices.Concat(fmt.Appendf(nil, `{"version":%d,"learner":`, stateVersion), learner, []byte(`,"policy":`), policy, []byte("}")), nil
+	return slices.Concat(fmt.Appendf(nil, `{"version":%d,"limits":%s,"learner":`, stateVersion, limits), learner, []byte(`,"policy":`), policy, []byte("}")), nil
 }
 
 // Restore takes up what MarshalJSON wrote, under the present config. On error nothing changes.
@@ -37,6 +40,8 @@ func (c *Controller) Restore(state []byte) error {
 		return fmt.Errorf("the stored model has version %d, and this apemd reads versions 1 to %d", stored.Version, stateVersion)
 	}
 	restored := NewController(c.service, c.interval)
+	maps.Copy(restored.limits, stored.Limits)
+	restored.Reconfigure(c.service, c.interval)
 	if err := errors.Join(restored.learner.UnmarshalJSON(stored.Learner), restored.policy.UnmarshalJSON(stored.Policy)); err != nil {
 		return fmt.Errorf("reading the stored model: %w", err)
 	}

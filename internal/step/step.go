@@ -14,18 +14,22 @@ import (
 type Controller struct {
 	service  config.Service
 	interval time.Duration
+	limits   limits
 	learner  *analyze.Learner
 	policy   *plan.Policy
 }
 
 // NewController starts with no knowledge of a service, whose windows come every interval.
 func NewController(service config.Service, interval time.Duration) *Controller {
-	return &Controller{service, interval, analyze.NewLearner(service, interval), plan.NewPolicy(service, interval)}
+	return &Controller{service, interval, limits{}, analyze.NewLearner(service, interval), plan.NewPolicy(service, interval)}
 }
 
 // Step analyses a window and plans from it. It has no I/O, clock or randomness: run, demo,
 // replay and backtest all decide here.
 func (c *Controller) Step(w monitor.Window) Decision {
+	if c.limits.follow(&c.service, w) {
+		c.Reconfigure(c.service, c.interval)
+	}
 	a := c.learner.Observe(w)
 	advice := c.policy.Advise(a)
 	d := Decision{
@@ -45,6 +49,9 @@ func (c *Controller) Step(w monitor.Window) Decision {
 		}
 		tier := a.Tiers[k]
 		decided := TierDecision{Current: tier.Replicas, Recommended: advice.Replicas[k], Utilization: tier.Utilization}
+		if pool := tier.Pool; pool.Workers > 0 {
+			decided.Workers, decided.WorkersBusy = monitor.Read(pool.Workers), monitor.Read(pool.Busy)
+		}
 		if k < len(a.Model.Tiers) {
 			decided.Demand, decided.Uncertainty = byClass(a.Classes, a.Model.Tiers[k].Demand), byClass(a.Classes, tier.Uncertainty)
 		}
@@ -84,6 +91,7 @@ func (c *Controller) Model() (model.Model, bool) { return c.learner.Model() }
 // Reconfigure takes a new config and keeps what was learned.
 func (c *Controller) Reconfigure(service config.Service, interval time.Duration) {
 	c.service, c.interval = service, interval
+	service = c.limits.apply(service)
 	c.learner.Reconfigure(service, interval)
 	c.policy.Reconfigure(service, interval)
 }

@@ -18,10 +18,10 @@ import (
 func withoutCPU(s *sim.Service) { s.Inside = true }
 func withCPU(*sim.Service)      {}
 
-var signals = map[string]func(*sim.Service){"with CPU": withCPU, "without CPU": withoutCPU}
+var monitorings = map[string]func(*sim.Service){"with CPU": withCPU, "without CPU": withoutCPU}
 
 func TestAFivefoldSpikeIsAnsweredInOneStep(t *testing.T) {
-	for name, signal := range signals {
+	for name, signal := range monitorings {
 		t.Run(name, func(t *testing.T) {
 			r := settled(t, 80, signal)
 			r.load = 400
@@ -46,7 +46,7 @@ func TestASlowDependencyKeepsNoReplicas(t *testing.T) {
 		"a ramp":  func(window int) float64 { return min(0.02*float64(window), 0.9) },
 		"erratic": func(window int) float64 { return []float64{0.6, 1.5, 0.9, 2.5, 0.7}[window%5] },
 	} {
-		for signalName, signal := range signals {
+		for signalName, signal := range monitorings {
 			t.Run(name+" "+signalName, func(t *testing.T) {
 				r := settled(t, 150, signal)
 				before := r.step()
@@ -117,7 +117,7 @@ func TestAnObjectiveBelowTheDemandIsUnreachable(t *testing.T) {
 }
 
 func TestAReleaseIsPickedUpWithinAFewWindows(t *testing.T) {
-	for name, signal := range signals {
+	for name, signal := range monitorings {
 		t.Run(name, func(t *testing.T) {
 			r := settled(t, 150, signal)
 			before := r.step()

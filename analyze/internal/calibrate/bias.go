@@ -9,27 +9,18 @@ import (
 	"github.com/apemd/apemd/analyze/internal/graybox"
 )
 
-// Bias is the logarithm of a class's observed mean over the network's.
-type Bias struct {
-	Steady float64 // over the recent windows, outliers held in
-	Latest float64 // smoothed as fast or slowly as has predicted those windows best
-}
-
 type miss struct{ size, weight float64 }
 
-// Biases measures each class's bias on recent windows, with each tier's work multiplied by its
-// level. Suspect says how many of a class's newest windows are not yet believed.
-func Biases(n *graybox.Network, recent []graybox.Sample, levels []float64, suspect func(class int) int) []Bias {
+// Biases gives the logarithm of each class's observed mean over the network's, on recent windows
+// with outliers held in. Suspect says how many of a class's newest windows are not yet believed.
+func Biases(n *graybox.Network, recent []graybox.Sample, levels []graybox.Level, suspect func(class int) int) []float64 {
 	classes := len(n.Delay)
-	misses := make([][]miss, classes)
-	room, means := make([]miss, classes*len(recent)), make([]float64, classes)
+	misses, room := make([][]miss, classes), make([]miss, classes*len(recent))
 	for c := range misses {
 		misses[c] = room[c*len(recent):][:0]
 	}
-	for i := range recent {
-		s := &recent[i]
-		n.Latencies(s, levels, means)
-		unsettled := 0.0
+	n.Latencies(recent, levels, func(i int, means []float64) {
+		s, unsettled := &recent[i], 0.0
 		for _, t := range s.Tiers {
 			unsettled = max(unsettled, t.Unsettled)
 		}
@@ -40,16 +31,12 @@ func Biases(n *graybox.Network, recent []graybox.Sample, levels []float64, suspe
 				misses[c] = append(misses[c], miss{math.Log(class.Mean / means[c]), weight})
 			}
 		}
+	})
+	biases := make([]float64, classes)
+	for c := range biases {
+		biases[c] = steadyBias(misses[c][:max(len(misses[c])-suspect(c), 0)])
 	}
-	all := make([]Bias, classes)
-	for c := range all {
-		steady := steadyBias(misses[c][:max(len(misses[c])-suspect(c), 0)])
-		all[c] = Bias{steady, steady}
-		if len(recent) > 0 && recent[len(recent)-1].Classes[c].Outside == 0 {
-			all[c].Latest = latestBias(misses[c], steady)
-		}
-	}
-	return all
+	return biases
 }
 
 func steadyBias(misses []miss) float64 {
@@ -67,23 +54,4 @@ func steadyBias(misses []miss) float64 {
 		sum = fading*sum + m.weight*min(max(m.size, middle-widest), middle+widest)
 	}
 	return sum / (total + doubt)
-}
-
-// latestBias tries several settings of Holt's method, and takes the one that has predicted best.
-func latestBias(misses []miss, steady float64) float64 {
-	const fading, damping, widest, steepest = 0.95, 0.7, 0.25, 0.15
-	best, least := steady, math.Inf(1)
-	for _, gain := range [...]struct{ level, trend float64 }{{0, 0}, {0.2, 0}, {0.5, 0}, {0.85, 0}, {1, 0}, {1, 0.7}} {
-		value, slope, loss := steady, 0.0, 0.0
-		for _, m := range misses {
-			surprise := m.size - value
-			loss = fading*loss + min(math.Abs(surprise), widest)
-			slope = damping * (slope + gain.trend*m.weight*min(max(surprise, -steepest), steepest))
-			value += gain.level*m.weight*surprise + slope
-		}
-		if loss < least {
-			best, least = value, loss
-		}
-	}
-	return best
 }

@@ -72,14 +72,11 @@ func (t *Tail) Factors(mean float64) model.Latency {
 	return factors
 }
 
-// Predict moves what the steady model expects by the bias and tails of the last few windows.
-func (t *Tail) Predict(expected model.Latency, bias Bias) (predicted model.Latency) {
-	for stat := model.Mean; stat <= model.P99; stat++ {
-		shift := bias.Latest - bias.Steady
-		if stat != model.Mean {
-			shift += tailOf(t.Recent, stat) - tailOf(t.Usual, stat)
-		}
-		predicted.Set(stat, expected.At(stat)*math.Exp(shift))
+// Predict moves what the steady model expects to a mean, with the tails of the last few windows.
+func (t *Tail) Predict(expected model.Latency, mean float64) model.Latency {
+	predicted := model.Latency{Mean: mean}
+	for stat := model.P50; stat <= model.P99 && expected.Mean > 0; stat++ {
+		predicted.Set(stat, expected.At(stat)*mean/expected.Mean*math.Exp(tailOf(t.Recent, stat)-tailOf(t.Usual, stat)))
 	}
 	return predicted
 }

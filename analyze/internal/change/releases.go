@@ -16,9 +16,10 @@ import (
 // Agreeing is how many outliers in a row make a change.
 const Agreeing = 3
 
-// Releases follows each tier's work against the network's.
+// Releases follows one of each tier's costs, its work or its waits, against the network's.
 type Releases struct {
-	Tiers []outliers `json:"tiers"`
+	Cost  graybox.Cost `json:"-"`
+	Tiers []outliers   `json:"tiers"`
 }
 
 type outliers struct {
@@ -34,7 +35,7 @@ func (r *Releases) Reshape(to observe.Layout) { r.Tiers = reshape.Pick(r.Tiers, 
 // Reset forgets all outliers.
 func (r *Releases) Reset() { clear(r.Tiers) }
 
-// Pending reports whether some tier's work has moved, and Rising whether it has moved up.
+// Pending reports whether some tier's cost has moved.
 func (r *Releases) Pending() bool {
 	return slices.ContainsFunc(r.Tiers, func(t outliers) bool { return t.Run != 0 })
 }
@@ -45,13 +46,13 @@ func (r *Releases) Rising() bool {
 }
 
 // gate gives the middle of a tier's drift, and how far from it a window is an outlier.
-func gate(samples []graybox.Sample, tier int) (middle, width float64) {
+func (r *Releases) gate(samples []graybox.Sample, tier int) (middle, width float64) {
 	const deviations, narrowest = 3.5, 0.1
 	var room [fitting.RecentWindows]float64
 	drifts := room[:0]
 	for i := range samples {
-		if t := &samples[i].Tiers[tier]; t.Measured() {
-			drifts = append(drifts, t.Drift)
+		if drift, measured := samples[i].Tiers[tier].DriftOf(r.Cost); measured {
+			drifts = append(drifts, drift)
 		}
 	}
 	middle = graybox.Median(drifts)
@@ -68,10 +69,11 @@ func without(samples []graybox.Sample, newest int) []graybox.Sample {
 // Notice takes a window, which is also the last of recent. It returns the logarithm of the step
 // in the tier's work that the last windows agree on, or 0.
 func (r *Releases) Notice(o *observe.Observation, recent []graybox.Sample, tier int) (step float64) {
-	state, sample := &r.Tiers[tier], &o.Sample.Tiers[tier]
-	middle, width := gate(without(recent, 1+state.count()), tier)
-	switch excess := sample.Drift - middle; {
-	case !sample.Measured() || math.Abs(excess) < max(width, 3*o.Tiers[tier].Noise) || o.WarmUpExplains(tier, excess):
+	state := &r.Tiers[tier]
+	drift, measured := o.Sample.Tiers[tier].DriftOf(r.Cost)
+	middle, width := r.gate(without(recent, 1+state.count()), tier)
+	switch excess := drift - middle; {
+	case !measured || math.Abs(excess) < max(width, 3*o.Tiers[tier].Noise) || r.warmUp(o, tier, excess):
 		state.Run = 0
 	case excess > 0:
 		state.Run = max(state.Run, 0) + 1
@@ -82,21 +84,26 @@ func (r *Releases) Notice(o *observe.Observation, recent []graybox.Sample, tier 
 		return 0
 	}
 	state.Run = 0
-	now, _ := gate(recent[max(len(recent)-Agreeing, 0):], tier)
+	now, _ := r.gate(recent[max(len(recent)-Agreeing, 0):], tier)
 	return now - middle
+}
+
+func (r *Releases) warmUp(o *observe.Observation, tier int, excess float64) bool {
+	return r.Cost == graybox.Work && o.WarmUpExplains(tier, excess)
 }
 
 // Level is a tier's recent work over the work fitted. It follows slow drift between fits.
 func (r *Releases) Level(recent []graybox.Sample, tier int) float64 {
 	const fading = 0.88
 	recent = without(recent, r.Tiers[tier].count())
-	middle, width := gate(recent, tier)
+	middle, width := r.gate(recent, tier)
 	var total, sum float64
 	for i := range recent {
 		total, sum = fading*total, fading*sum
-		if t := &recent[i].Tiers[tier]; t.Measured() && math.Abs(t.Drift-middle) <= width {
+		t := &recent[i].Tiers[tier]
+		if drift, measured := t.DriftOf(r.Cost); measured && math.Abs(drift-middle) <= width {
 			weight := 1 / (1 + t.Unsettled*t.Unsettled/0.002)
-			total, sum = total+weight, sum+weight*t.Drift
+			total, sum = total+weight, sum+weight*drift
 		}
 	}
 	return math.Exp(sum / (total + 0.5))
@@ -106,9 +113,10 @@ func (r *Releases) Level(recent []graybox.Sample, tier int) float64 {
 // yet taken in. Waiting for a release to be confirmed, with queues growing, would cost minutes.
 func (r *Releases) Strain(o *observe.Observation, tier int, level float64) float64 {
 	const most, toDrain = 2.5, 1.25
-	excess, run, overloaded := o.Sample.Tiers[tier].Drift-math.Log(level), r.Tiers[tier].Run, o.Tiers[tier].Overloaded
+	drift, _ := o.Sample.Tiers[tier].DriftOf(r.Cost)
+	excess, run, overloaded := drift-math.Log(level), r.Tiers[tier].Run, o.Tiers[tier].Overloaded
 	urgent := overloaded || run >= 2 || (run == 1 || o.Backlogged) && o.Slow()
-	if !o.LoadKnown || !urgent || o.WarmUpExplains(tier, excess) && !o.Refusing() {
+	if !o.LoadKnown || !urgent || o.Tiers[tier].Behind && r.Cost == graybox.Wait || r.warmUp(o, tier, excess) && !o.Refusing() {
 		return 1
 	}
 	strain := math.Exp(max(excess, 0))

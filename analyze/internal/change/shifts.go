@@ -51,7 +51,7 @@ func (s *Shift) Notice(class *observe.Class, familiar func() bool) (aside []floa
 	if s.Outside > 0 {
 		return []float64{s.follow(now, class.Noise)}, false
 	}
-	if math.Abs(math.Log(now.Observed/now.Expected)) < max(least, deviations*class.Noise) {
+	if math.Abs(class.Miss()) < max(least, deviations*class.Noise) {
 		s.Run = nil
 		return nil, false
 	}

@@ -42,12 +42,12 @@ func (f *Fitter) Measure(o *observe.Observation) {
 	if !f.Modelled() {
 		return
 	}
-	classes, tiers := f.Network.Noise(&o.Sample)
-	for c, noise := range classes {
+	m := f.Network.Measure(&o.Sample)
+	for c, noise := range m.Noise {
 		o.Classes[c].Noise = noise
 	}
-	for k, noise := range tiers {
-		o.Tiers[k].Noise, o.Sample.Tiers[k].Drift = noise, observe.Rounded(f.Network.Drift(&o.Sample, k))
+	for k, tier := range m.Tiers {
+		o.Tiers[k].TierMeasure = tier
 	}
 }
 
@@ -102,18 +102,13 @@ func (f *Fitter) due() bool {
 		}
 	}
 	return !slices.EqualFunc(now.Tiers, f.Fitted.Tiers, func(a, b graybox.TierSample) bool {
-		return a.Replicas == b.Replicas && math.Abs(a.Drift) < 2*moved
+		return a.Replicas == b.Replicas && max(math.Abs(a.Drift), math.Abs(a.WaitDrift)) < 2*moved
 	})
 }
 
 func (f *Fitter) fit(steps int) {
 	f.Network.Fit(f.History, graybox.Weights(f.History), steps)
-	recent := f.Recent()
-	for i := range recent {
-		for k := range recent[i].Tiers {
-			recent[i].Tiers[k].Drift = observe.Rounded(f.Network.Drift(&recent[i], k))
-		}
-	}
+	f.Network.NoteDrifts(f.Recent())
 	f.Fitted = f.History[len(f.History)-1]
 	f.Fitted.Classes, f.Fitted.Tiers = slices.Clone(f.Fitted.Classes), slices.Clone(f.Fitted.Tiers)
 }

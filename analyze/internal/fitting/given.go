@@ -30,6 +30,9 @@ func (f *Fitter) Reshape(to observe.Layout) {
 	for k := range n.Tiers {
 		t := &n.Tiers[k]
 		t.Demand, t.Error, t.Logged = reshape.Pick(t.Demand, to.ClassAt), reshape.Pick(t.Error, to.ClassAt), reshape.Pick(t.Logged, to.ClassAt)
+		if t.Wait != nil {
+			t.Wait, t.Visits = reshape.Pick(t.Wait, to.ClassAt), reshape.Pick(t.Visits, to.ClassAt)
+		}
 		for i, old := range t.Confounded {
 			t.Confounded[i] = slices.Index(to.ClassAt, old)
 		}
@@ -37,12 +40,18 @@ func (f *Fitter) Reshape(to observe.Layout) {
 			t.Confounded = nil
 		}
 		give(t, &to.Tiers[k], to.Classes)
+		for _, callee := range to.Tiers[k].Calls {
+			if j := slices.IndexFunc(to.Tiers, func(t config.Tier) bool { return t.Name == callee }); j >= 0 {
+				t.Calls = append(t.Calls, j)
+			}
+		}
 	}
 }
 
 func give(learned *graybox.Tier, t *config.Tier, classes []string) {
 	learned.Given = graybox.Given{
 		Cores: t.Cores, Balancer: t.Balancer, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Pinned: make([]bool, len(classes)),
+		Declared: t.Workers, ToldParallel: t.Parallel,
 	}
 	if t.DFS.Slowdown > 1 {
 		learned.DFS = model.DFS{Slowdown: t.DFS.Slowdown, Sampling: t.DFS.Sampling.Seconds()}
@@ -59,6 +68,7 @@ func (f *Fitter) Consistent(classes, tiers int) bool {
 	ok := len(f.Network.Delay) == classes && len(f.Network.Tiers) == tiers
 	for _, t := range f.Network.Tiers {
 		ok = ok && len(t.Demand) == classes && len(t.Error) == classes && len(t.Logged) == classes && (t.Confounded == nil || len(t.Confounded) == 2)
+		ok = ok && len(t.Wait) == len(t.Visits) && (len(t.Wait) == classes || t.Wait == nil && !f.Network.Layered)
 	}
 	for _, sample := range f.History {
 		ok = ok && len(sample.Classes) == classes && len(sample.Tiers) == tiers
@@ -66,11 +76,12 @@ func (f *Fitter) Consistent(classes, tiers int) bool {
 	return ok
 }
 
-// Note takes what a window states outright: the top frequency, and demands from request logs.
+// Note takes what a window states outright: a quota, the top frequency, and demands from request logs.
 func (f *Fitter) Note(o *observe.Observation) {
 	const memory, longest = 0.7, 1e12
 	for k := range f.Network.Tiers {
 		t := &f.Network.Tiers[k]
+		t.Quota = t.Quota || o.Tiers[k].Throttled.Or(0) > 0
 		if hertz := o.Sample.Tiers[k].Hertz; hertz > 0 {
 			restate(t, cmp.Or(f.layout.Tiers[k].DFS.MaxFrequency, max(hertz, t.Clock.Top)))
 		}

@@ -3,26 +3,34 @@ package fitting
 import (
 	"math"
 
-	"github.com/apemd/apemd/analyze/internal/observe"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/apemd/apemd/analyze/internal/graybox"
 )
 
 const leastWeight = 1.0 / 1024
 
-// Release moves a tier's demands by a logarithm, as of the newest few windows. Older ones are
+// Release moves a tier's demands or waits by a logarithm, as of the newest few windows. Older ones are
 // marked as of another era, and count for less, since a release need not change all classes alike.
-func (f *Fitter) Release(tier int, step float64, newest int) {
+func (f *Fitter) Release(tier int, cost graybox.Cost, step float64, newest int) {
 	t := &f.Network.Tiers[tier]
-	if t.HasPins() {
+	moved := [][]float64{t.Demand, t.Logged}
+	if cost == graybox.Wait {
+		moved = [][]float64{t.Wait}
+	} else if t.HasPins() {
 		f.Discount(newest)
 		return
 	}
-	for c := range t.Demand {
-		t.Demand[c] *= math.Exp(step)
-		t.Logged[c] *= math.Exp(step)
+	for _, values := range moved {
+		floats.Scale(math.Exp(step), values)
 	}
 	for i := range max(len(f.History)-newest, 0) {
 		s := &f.History[i]
-		s.Tiers[tier].Era, s.Weight = observe.Rounded(s.Tiers[tier].Era-step), max(s.Weight/2, leastWeight)
+		era := &s.Tiers[tier].Era
+		if cost == graybox.Wait {
+			era = &s.Tiers[tier].WaitEra
+		}
+		*era, s.Weight = graybox.Rounded(*era-step), max(s.Weight/2, leastWeight)
 	}
 }
 
@@ -34,7 +42,7 @@ func (f *Fitter) Discount(newest int) {
 	}
 	share := min(f.History[len(f.History)-1].Weight*float64(newest)/2/total, 1)
 	for i := range old {
-		old[i].Weight = max(observe.Rounded(old[i].Weight*share), leastWeight)
+		old[i].Weight = max(graybox.Rounded(old[i].Weight*share), leastWeight)
 	}
 }
 
@@ -42,6 +50,6 @@ func (f *Fitter) Discount(newest int) {
 func (f *Fitter) SetAside(class int, seconds ...float64) {
 	const least = 1e-9 // 0 would mean none
 	for back := 1; back <= min(len(seconds), len(f.History)); back++ {
-		f.History[len(f.History)-back].Classes[class].Outside = observe.Rounded(max(seconds[len(seconds)-back], least))
+		f.History[len(f.History)-back].Classes[class].Outside = graybox.Rounded(max(seconds[len(seconds)-back], least))
 	}
 }

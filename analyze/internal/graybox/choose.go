@@ -81,7 +81,7 @@ func (n *Network) heldOutError(history []Sample, weights []float64) float64 {
 	for i := heldOutEvery - 1; i < len(history); i += heldOutEvery {
 		s, worst := &history[i], -1.0
 		e.each(s, false, func(r residual) {
-			if class := r.signal - 2*len(n.Tiers); class >= 0 && s.Classes[class].Rate*s.Seconds >= Telling {
+			if class := r.signal - n.classSignal(0); class >= 0 && s.Classes[class].Rate*s.Seconds >= Telling {
 				worst = max(worst, math.Abs(math.Exp(-r.miss)-1))
 			}
 		})

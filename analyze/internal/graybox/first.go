@@ -8,23 +8,38 @@ import (
 // firstEstimate gives demands by the utilisation law where a tier has CPU, and by ERPS on window
 // averages elsewhere, split among classes in proportion to their latency (the demand law).
 // It starts the fit, and stays as its prior for whatever the data cannot decide.
-func (n *Network) firstEstimate(history []Sample) Network {
+func (n *Network) firstEstimate(history []Sample) (_ Network, leastScale float64) {
 	const (
 		delayShare = 0.05 // of a class's latency
 		idleShare  = 0.01 // of a replica's cores
 	)
 	latency := typicalLatencies(history, len(n.Delay))
-	first := n.Clone()
-	first.Scale = 1
-	shares, total := make([]float64, len(n.Tiers)), 0.0
-	for k := range n.Tiers {
-		shares[k] = n.shareOfLatency(history, latency, k)
-		total += shares[k]
+	shares := make([]float64, len(n.Tiers))
+	share := func(of *Network) (total float64) {
+		for k := range shares {
+			shares[k] = of.shareOfLatency(history, latency, k)
+			total += shares[k]
+		}
+		return total
+	}
+	total := share(n)
+	n.layer(history, total)
+	first, g := n.Clone(), n.graph()
+	if first.Scale = 1; n.Layered {
+		for k := range first.Tiers {
+			for c, demand := range first.Tiers[k].Demand {
+				if !first.Tiers[k].Pinned[c] && demand == 0 {
+					first.Tiers[k].Demand[c] = 1e-9 // the class may visit
+				}
+			}
+		}
+		first.firstVisits(history, &g)
+		total = share(&first)
 	}
 	// CPU beyond what the latencies have room for is not spent on requests.
 	const room = 1.1
 	onRequests := 1.0
-	if total > room && slices.ContainsFunc(history, hasLatency) {
+	if total > room && slices.ContainsFunc(history, hasLatency) && !slices.ContainsFunc(n.Tiers, func(t Tier) bool { return t.Parallel }) {
 		onRequests = room / total
 	}
 	for k := range first.Tiers {
@@ -40,7 +55,13 @@ func (n *Network) firstEstimate(history []Sample) Network {
 	for c := range first.Delay {
 		first.Delay[c] = delayShare * latency[c]
 	}
-	return first
+	if n.Layered {
+		first.firstWaits(history, &g, latency, 1-total-delayShare)
+		first.firstPools(history)
+	}
+	// Latency may be scaled down only as far as it takes to leave room for the CPU.
+	const queued = 0.8
+	return first, min(queued/max(total, 1e-9), 1)
 }
 
 func hasLatency(s Sample) bool {
@@ -116,7 +137,7 @@ func (n *Network) workShown(s *Sample, tier int, present float64) float64 {
 	if seen.Hertz > 0 && t.Clock.Top > 0 {
 		work *= seen.Hertz / t.Clock.Top
 	}
-	return work / math.Exp(seen.Era)
+	return work / math.Exp(seen.Era) / t.traffic(s, tier)
 }
 
 // erps is Pérez, Casale and Pacheco-Sanchez's R = D·n/Ṽ on a window's averages. Arrivals see

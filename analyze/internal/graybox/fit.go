@@ -1,21 +1,11 @@
 package graybox
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
-)
-
-// Spreads of the priors, as standard deviations of a logarithm: 0.7 is a factor of two.
-const (
-	demandSpread   = 0.7 // around the first estimate
-	loggedSpread   = 0.1 // around what a request log shows
-	idleSpread     = 1.5
-	delaySpread    = 1.2
-	queueingSpread = 0.8 // around the textbook's 1
-	kinSpread      = 0.5 // of one tier's queueing around the others'
-	scaleSpread    = 0.05
-	lastSpread     = 2.0 // around the last estimate
 )
 
 // freedom is that of the Student distribution which the errors are taken to follow. Its heavy
@@ -28,15 +18,17 @@ func (n *Network) Fit(history []Sample, weights []float64, steps int) {
 	if len(history) == 0 {
 		return
 	}
-	first := n.firstEstimate(history)
-	n.adopt(&first, history)
+	first, leastScale := n.firstEstimate(history)
+	n.adopt(&first, history, leastScale)
 	for k := range n.Tiers {
 		n.alignEras(history, k)
 		n.fitClock(history, weights, k)
 	}
-	p := newProblem(n, &first, history, weights)
 	const stepsPerWeighing = 5
+	p := newProblem(n, &first, history, weights)
+	p.leastScale = leastScale
 	for done := 0; done < steps; done += stepsPerWeighing {
+		p.choose()
 		p.weigh()
 		p.descend(min(stepsPerWeighing, steps-done))
 	}
@@ -44,77 +36,36 @@ func (n *Network) Fit(history []Sample, weights []float64, steps int) {
 }
 
 // adopt takes the first estimate for whatever has none yet.
-func (n *Network) adopt(first *Network, history []Sample) {
-	if n.Scale == 0 {
-		n.Scale = 1
-	}
+func (n *Network) adopt(first *Network, history []Sample, leastScale float64) {
+	scale := min(max(cmp.Or(n.Scale, 1), leastScale), 1)
 	for c := range n.Delay {
-		seen := n.Knows(c)
-		for i := 0; i < len(history) && !seen; i++ {
-			seen = history[i].Classes[c].Rate > 0
-		}
+		n.Delay[c] *= cmp.Or(n.Scale, 1) / scale
+		seen := n.Knows(c) || slices.ContainsFunc(history, func(s Sample) bool { return s.Classes[c].Rate > 0 })
 		for k := range n.Tiers {
-			if t := &n.Tiers[k]; !t.Pinned[c] && (t.Demand[c] == 0 || !n.Knows(c)) {
+			t := &n.Tiers[k]
+			if !t.Pinned[c] && (t.Demand[c] == 0 || !n.Knows(c)) {
 				t.Demand[c] = first.Tiers[k].Demand[c]
+			}
+			if n.Layered && (t.Wait[c] == 0 || !n.Knows(c)) {
+				t.Wait[c], t.Visits[c] = first.Tiers[k].Wait[c], first.Tiers[k].Visits[c]
+				n.Delay[c] = min(n.Delay[c], first.Delay[c]) // the waits take it over
 			}
 		}
 		if seen && !n.Knows(c) {
 			n.Delay[c] = first.Delay[c]
 		}
 	}
+	n.Scale = scale
 	for k := range n.Tiers {
-		if t := &n.Tiers[k]; t.Queueing == 0 {
-			t.Idle, t.Queueing = first.Tiers[k].Idle, 1
+		t, guess := &n.Tiers[k], &first.Tiers[k]
+		if t.Queueing == 0 {
+			t.Idle, t.Queueing = guess.Idle, 1
 		}
-		n.Tiers[k].Idle = min(n.Tiers[k].Idle, n.Tiers[k].mostIdle())
-	}
-}
-
-// problem is one weighted least-squares fit.
-type problem struct {
-	*evaluator
-	history  []Sample
-	weights  []float64
-	unknowns []*float64
-	priors   []prior
-	noises   []float64 // by sample and signal; fixed while descending, or the fit would seek noise
-
-	size      int
-	curvature []float64 // the upper triangle of JᵀWJ
-	pull      []float64 // JᵀWr
-}
-
-// prior holds an unknown near a value; one with no spread does not move.
-type prior struct{ centre, spread, last float64 }
-
-func newProblem(n, first *Network, history []Sample, weights []float64) *problem {
-	p := &problem{evaluator: newEvaluator(n), history: history, weights: weights, unknowns: n.unknowns()}
-	p.size = len(p.unknowns)
-	p.noises = make([]float64, len(history)*n.signals())
-	p.curvature, p.pull = make([]float64, p.size*p.size), make([]float64, p.size)
-	p.priors = make([]prior, p.size)
-	hold := func(at int, centre, spread float64) { p.priors[at] = prior{centre, spread, *p.unknowns[at]} }
-	for k := range n.Tiers {
-		t := &n.Tiers[k]
-		for c := range t.Demand {
-			switch {
-			case t.Pinned[c] || !n.Knows(c):
-			case t.Logged[c] > 0:
-				hold(n.demandAt(k, c), t.Logged[c], loggedSpread)
-			default:
-				hold(n.demandAt(k, c), first.Tiers[k].Demand[c], demandSpread)
-			}
+		if math.IsInf(t.Workers, 1) {
+			t.Workers = guess.Workers
 		}
-		hold(n.idleAt(k), first.Tiers[k].Idle, idleSpread)
-		hold(n.queueingAt(k), 1, queueingSpread)
+		t.Idle, t.PoolQueueing, t.Others = min(t.Idle, t.mostIdle()), cmp.Or(t.PoolQueueing, guess.PoolQueueing), cmp.Or(t.Others, guess.Others)
 	}
-	for c := range n.Delay {
-		if n.Knows(c) {
-			hold(n.delayAt(c), first.Delay[c], delaySpread)
-		}
-	}
-	hold(n.scaleAt(), 1, scaleSpread)
-	return p
 }
 
 // weigh sets each observation's noise: what chance predicts, scaled to the scatter that its
@@ -186,34 +137,32 @@ func (p *problem) cost(slopes bool) float64 {
 }
 
 func (p *problem) accumulate(r residual, weight float64) {
+	low, high := len(p.free), 0
 	for i, slope := range r.gradient {
-		if slope == 0 {
+		if at := p.place[r.from+i]; at >= 0 {
+			if p.row[at] = slope; slope != 0 {
+				low, high = min(low, at), at+1
+			}
+		}
+	}
+	for i := low; i < high; i++ {
+		weighted := weight * p.row[i]
+		if weighted == 0 {
 			continue
 		}
-		at, weighted := r.from+i, weight*slope
-		p.pull[at] += weighted * r.miss
-		rest := r.gradient[i:]
-		row := p.curvature[at*p.size+at:][:len(rest)]
+		p.pull[i] += weighted * r.miss
+		rest := p.row[i:high]
+		curvature := p.curvature[i*len(p.free)+i:][:len(rest)]
 		for j, other := range rest {
-			row[j] += weighted * other
+			curvature[j] += weighted * other
 		}
 	}
 }
 
-// factorize decomposes the damped normal equations, in which fixed unknowns stand alone.
+// factorize decomposes the damped normal equations.
 func (p *problem) factorize(damping float64, into *mat.Cholesky) bool {
-	a := mat.NewSymDense(p.size, nil)
-	for i := range p.size {
-		if p.priors[i].spread == 0 {
-			a.SetSym(i, i, 1)
-			p.pull[i] = 0
-			continue
-		}
-		for j := i; j < p.size; j++ {
-			if p.priors[j].spread > 0 {
-				a.SetSym(i, j, p.curvature[i*p.size+j])
-			}
-		}
+	a := mat.NewSymDense(len(p.free), slices.Clone(p.curvature))
+	for i := range p.free {
 		a.SetSym(i, i, a.At(i, i)+damping)
 	}
 	return into.Factorize(a)
@@ -221,25 +170,25 @@ func (p *problem) factorize(damping float64, into *mat.Cholesky) bool {
 
 func (p *problem) descend(steps int) {
 	const settled = 0.05 // a gain in log-probability that is not worth another step
-	before := make([]float64, p.size)
+	before := make([]float64, len(p.free))
 	var cholesky mat.Cholesky
 	var step mat.VecDense
 	damping := 1.0
 	for range steps {
 		cost := p.cost(true)
-		for i, unknown := range p.unknowns {
-			before[i] = *unknown
+		for i, at := range p.free {
+			before[i] = *p.unknowns[at]
 		}
 		gain := 0.0
 		for ; !(gain > 0) && damping < 1e9; damping *= 10 {
-			if p.factorize(damping, &cholesky) && cholesky.SolveVecTo(&step, mat.NewVecDense(p.size, p.pull)) == nil {
+			if p.factorize(damping, &cholesky) && cholesky.SolveVecTo(&step, mat.NewVecDense(len(p.free), p.pull)) == nil {
 				p.move(before, step.RawVector().Data)
 				gain = cost - p.cost(false)
 			}
 		}
 		if !(gain > 0) {
-			for i, unknown := range p.unknowns {
-				*unknown = before[i]
+			for i, at := range p.free {
+				*p.unknowns[at] = before[i]
 			}
 		}
 		if !(gain > settled) {
@@ -258,18 +207,22 @@ func (p *problem) move(from, step []float64) {
 	for _, s := range step {
 		shorten = min(shorten, longest/max(math.Abs(s), longest))
 	}
-	for i, unknown := range p.unknowns {
-		*unknown = from[i] * math.Exp(shorten*step[i])
+	for i, at := range p.free {
+		*p.unknowns[at] = from[i] * math.Exp(shorten*step[i])
 	}
+	p.Scale = min(max(p.Scale, p.leastScale), 1)
 	for k := range p.Tiers {
 		t := &p.Tiers[k]
 		t.Idle = min(t.Idle, t.mostIdle())
 		t.Queueing = min(max(t.Queueing, leastQueueing), mostQueueing)
+		if t.Workers > 0 {
+			t.Workers, t.PoolQueueing = min(max(t.Workers, 1), mostWorkers), min(max(t.PoolQueueing, leastQueueing), mostQueueing)
+		}
 	}
 }
 
-// judge reads each demand's uncertainty off the posterior's curvature, and finds the pairs of
-// demands that can trade against each other without changing the fit.
+// judge reads uncertainties off the posterior's curvature, and finds the pairs of demands that
+// can trade against each other without changing the fit.
 func (p *problem) judge() {
 	const vague, opposed = 0.25, -0.6
 	var cholesky mat.Cholesky
@@ -277,22 +230,29 @@ func (p *problem) judge() {
 	if !p.factorize(0, &cholesky) || cholesky.InverseTo(&covariance) != nil {
 		return
 	}
+	deviation := func(at int) float64 {
+		if i := p.place[at]; i >= 0 {
+			return math.Sqrt(covariance.At(i, i))
+		}
+		return 0
+	}
 	for k := range p.Tiers {
 		t := &p.Tiers[k]
-		for c := range t.Demand {
-			t.Error[c] = 0
-			if at := p.demandAt(k, c); p.priors[at].spread > 0 {
-				t.Error[c] = math.Sqrt(covariance.At(at, at))
-			}
+		if p.place[p.idleAt(k)] < 0 {
+			continue // not its turn
+		}
+		if p.Layered {
+			t.WorkersError = deviation(p.workersAt(k))
 		}
 		t.Confounded = nil
 		strongest := opposed
 		for a := range t.Demand {
+			t.Error[a] = deviation(p.demandAt(k, a))
 			for b := range a {
 				if max(t.Error[a], t.Error[b]) < vague || min(t.Error[a], t.Error[b]) == 0 {
 					continue
 				}
-				if r := covariance.At(p.demandAt(k, a), p.demandAt(k, b)) / (t.Error[a] * t.Error[b]); r < strongest {
+				if r := covariance.At(p.place[p.demandAt(k, a)], p.place[p.demandAt(k, b)]) / (t.Error[a] * t.Error[b]); r < strongest {
 					strongest, t.Confounded = r, []int{b, a}
 				}
 			}

@@ -12,7 +12,13 @@ type Network struct {
 	Tiers []Tier `json:"tiers"`
 	// Delay is each class's seconds off every tier; 0 until the class has been seen.
 	Delay []float64 `json:"delay"`
-	// Scale is a factor on every latency. It stays near 1 unless requests take less time than
+	// Turn counts the fits of a network so large that each moves only some of its tiers.
+	Turn int `json:"turn,omitempty"`
+	// Layered is set where tiers have more than CPU to them, and Chained where each is supposed to
+	// call the next.
+	Layered bool `json:"layered,omitempty"`
+	Chained bool `json:"chained,omitempty"`
+	// Scale is a factor on every latency. It is 1 unless requests take less time than
 	// their CPU, as when a timer misses part of the work or a request uses several cores.
 	Scale float64 `json:"scale"`
 }
@@ -20,6 +26,9 @@ type Network struct {
 // Tier is what has been learned of one tier.
 type Tier struct {
 	Given `json:"-"`
+	Layers
+	// Quota is set once the tier has been seen to have one.
+	Quota bool `json:"quota,omitempty"`
 
 	Demand []float64 `json:"demand"` // seconds at top frequency, by class
 	// Error is each demand's standard error, as a share of it.
@@ -45,14 +54,20 @@ type Given struct {
 	MinReplicas, MaxReplicas int
 	// Pinned marks the classes whose demand is known, and so never estimated.
 	Pinned []bool
+	// Declared is a replica's workers, or 0. Calls holds the indexes of its callees.
+	Declared     int
+	Calls        []int
+	ToldParallel bool
 }
 
 // Clone returns a copy that shares nothing that a fit changes.
 func (n *Network) Clone() Network {
-	c := Network{Tiers: slices.Clone(n.Tiers), Delay: slices.Clone(n.Delay), Scale: n.Scale}
+	c := *n
+	c.Tiers, c.Delay = slices.Clone(n.Tiers), slices.Clone(n.Delay)
 	for k := range c.Tiers {
 		c.Tiers[k].Demand = slices.Clone(c.Tiers[k].Demand)
 		c.Tiers[k].Error = slices.Clone(c.Tiers[k].Error)
+		c.Tiers[k].Wait, c.Tiers[k].Visits = slices.Clone(c.Tiers[k].Wait), slices.Clone(c.Tiers[k].Visits)
 	}
 	return c
 }
@@ -86,10 +101,37 @@ func (t *Tier) dfs() model.DFS {
 	return t.DFS
 }
 
-// Station describes the tier to the solver, with its unpinned demands multiplied by level.
-func (t *Tier) Station(level float64) model.Tier {
+// Stations describes the tiers to the solver, at their levels and with their names.
+func (n *Network) Stations(names []string, levels []Level) []model.Tier {
+	g, stations := n.graph(), make([]model.Tier, len(n.Tiers))
+	for k := range stations {
+		t, station := &n.Tiers[k], &stations[k]
+		*station = t.station(levels[k].Work)
+		if station.Name = names[k]; !n.Layered {
+			continue
+		}
+		station.Wait, station.WaitSCV, station.Parallel = make([]float64, len(t.Demand)), WaitSCV, t.Parallel
+		if t.Workers > 0 {
+			station.Workers, station.PoolQueueing = t.Workers, t.PoolQueueing
+		}
+		for c := range station.Demand {
+			station.Demand[c], station.Wait[c] = station.Demand[c]/t.VisitsBy(c), t.wait(c)*levels[k].Wait/t.VisitsBy(c)
+		}
+		for _, j := range g.callees[k] {
+			call := model.Call{Tier: names[j], Count: make([]float64, len(t.Demand))}
+			for c := range call.Count {
+				call.Count[c] = n.Tiers[j].VisitsBy(c) / g.callers[j] / t.VisitsBy(c)
+			}
+			station.Calls = append(station.Calls, call)
+		}
+	}
+	return stations
+}
+
+// station describes the tier's CPU, with its unpinned demands multiplied by level.
+func (t *Tier) station(level float64) model.Tier {
 	station := model.Tier{
-		Cores: t.Cores, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing,
+		Cores: t.Cores, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing, Quota: t.Quota,
 		MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Demand: slices.Clone(t.Demand),
 	}
 	for c := range station.Demand {

@@ -1,34 +1,64 @@
 package graybox
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
-// The unknowns form one vector of logarithms: for each tier its demands, idle cost and queueing
-// scale; then each class's delay; then the scale on all latencies.
+// The unknowns form one vector of logarithms. Each tier has its demands, idle cost and queueing
+// scale, and in a layered network its waits, visits, workers, pool's queueing scale and other
+// callers. Then come each class's delay, and the scale on all latencies.
 
-func (n *Network) demandAt(tier, class int) int { return tier*(len(n.Delay)+2) + class }
+func (n *Network) demandAt(tier, class int) int {
+	if n.Layered {
+		return tier*(3*len(n.Delay)+5) + class
+	}
+	return tier*(len(n.Delay)+2) + class
+}
+
 func (n *Network) idleAt(tier int) int          { return n.demandAt(tier, len(n.Delay)) }
 func (n *Network) queueingAt(tier int) int      { return n.idleAt(tier) + 1 }
+func (n *Network) waitAt(tier, class int) int   { return n.idleAt(tier) + 2 + class }
+func (n *Network) visitsAt(tier, class int) int { return n.waitAt(tier, len(n.Delay)) + class }
+func (n *Network) workersAt(tier int) int       { return n.visitsAt(tier, len(n.Delay)) }
+func (n *Network) poolQueueingAt(tier int) int  { return n.workersAt(tier) + 1 }
+func (n *Network) othersAt(tier int) int        { return n.workersAt(tier) + 2 }
 func (n *Network) delayAt(class int) int        { return n.demandAt(len(n.Tiers), class) }
 func (n *Network) scaleAt() int                 { return n.delayAt(len(n.Delay)) }
 
 func (n *Network) unknowns() []*float64 {
 	all := make([]*float64, 0, n.scaleAt()+1)
+	each := func(values []float64) {
+		for c := range values {
+			all = append(all, &values[c])
+		}
+	}
 	for k := range n.Tiers {
 		t := &n.Tiers[k]
-		for c := range t.Demand {
-			all = append(all, &t.Demand[c])
+		each(t.Demand)
+		if all = append(all, &t.Idle, &t.Queueing); n.Layered {
+			each(t.Wait)
+			each(t.Visits)
+			all = append(all, &t.Workers, &t.PoolQueueing, &t.Others)
 		}
-		all = append(all, &t.Idle, &t.Queueing)
 	}
-	for c := range n.Delay {
-		all = append(all, &n.Delay[c])
-	}
+	each(n.Delay)
 	return append(all, &n.Scale)
 }
 
-// A signal is numbered too: each tier's CPU, each tier's requests in flight, each class's latency.
+// A signal is numbered too: these for each tier, and then each class's latency.
+const (
+	cpuSignal = iota
+	inflightSignal
+	presentSignal
+	busySignal
+	rateSignal
+	tierSignals
+)
 
-func (n *Network) signals() int { return 2*len(n.Tiers) + len(n.Delay) }
+func signalOf(tier, kind int) int            { return tier*tierSignals + kind }
+func (n *Network) classSignal(class int) int { return len(n.Tiers)*tierSignals + class }
+func (n *Network) signals() int              { return n.classSignal(len(n.Delay)) }
 
 // residual sets one observation against the network.
 type residual struct {
@@ -39,41 +69,24 @@ type residual struct {
 	gradient []float64
 }
 
-// tierState is a tier's response to one sample, with its slopes.
-type tierState struct {
-	load
-	response
-	byWork, byIdle, byQueueing slope
-}
-
-// evaluator computes residuals without allocating.
-type evaluator struct {
-	*Network
-	tiers    []tierState
-	gradient []float64
-}
-
-func newEvaluator(n *Network) *evaluator {
-	return &evaluator{Network: n, tiers: make([]tierState, len(n.Tiers)), gradient: make([]float64, n.scaleAt()+1)}
-}
-
 // each calls visit for every signal of a sample. Without slopes the gradients mean nothing.
 func (e *evaluator) each(s *Sample, slopes bool, visit func(residual)) {
-	for k := range e.Tiers {
-		t, state := &e.Tiers[k], &e.tiers[k]
-		state.load = t.loadIn(s, k)
-		state.response = t.respond(state.load, true)
-		if slopes {
-			state.byWork = t.slopeInWork(state.load, state.response, true)
-			state.byIdle = t.slopeIn(&t.Idle, state.load, state.response)
-			state.byQueueing = t.slopeIn(&t.Queueing, state.load, state.response)
-		}
+	e.evaluate(s, nil, slopes)
+	for k := range e.tiers {
+		state := &e.tiers[k]
 		if state.CPU > 0 {
-			visit(e.tierResidual(s, k, k, state.CPU/state.cpu, state.byWork.cpu, state.byIdle.cpu, 0))
+			visit(e.cpuResidual(s, k))
 		}
-		if state.Inflight > 0 && state.work > 0 && state.CPU == 0 {
-			visit(e.tierResidual(s, k, len(e.Tiers)+k, state.Inflight/(state.work*state.pace),
-				1+state.byWork.pace, state.byIdle.pace, state.byQueueing.pace))
+		if state.work == 0 {
+			continue
+		}
+		for kind, seen := range [...]float64{inflightSignal: state.Inflight, presentSignal: state.Present, busySignal: state.Busy} {
+			if seen > 0 && (e.Layered || state.CPU == 0) {
+				visit(e.presenceResidual(s, k, kind, seen, slopes))
+			}
+		}
+		if state.Rate > 0 && e.Layered {
+			visit(e.rateResidual(s, k))
 		}
 	}
 	for c, class := range s.Classes {
@@ -83,47 +96,153 @@ func (e *evaluator) each(s *Sample, slopes bool, visit func(residual)) {
 	}
 }
 
-func (e *evaluator) tierResidual(s *Sample, tier, signal int, ratio, byWork, byIdle, byQueueing float64) residual {
-	classes := len(s.Classes)
-	gradient := e.gradient[:classes+2]
-	for c := range classes {
-		gradient[c] = byWork * e.shareOfWork(s, tier, c)
-	}
-	gradient[classes], gradient[classes+1] = byIdle, byQueueing
-	return residual{signal, math.Log(ratio), e.demandAt(tier, 0), gradient}
+// own clears the part of the gradient that holds a tier's own unknowns, and returns it.
+func (e *evaluator) own(tier int) (from int, gradient []float64) {
+	from = e.demandAt(tier, 0)
+	gradient = e.gradient[from:e.demandAt(tier+1, 0)]
+	clear(gradient)
+	return from, gradient
 }
 
-func (e *evaluator) shareOfWork(s *Sample, tier, class int) float64 {
-	if e.tiers[tier].work == 0 {
-		return 0
+func (e *evaluator) cpuResidual(s *Sample, tier int) residual {
+	state := &e.tiers[tier]
+	from, gradient := e.own(tier)
+	e.addWork(s, tier, state.byWork.cpu)
+	e.gradient[e.idleAt(tier)] = state.byIdle.cpu
+	return residual{signalOf(tier, cpuSignal), math.Log(state.CPU / state.cpu), from, gradient}
+}
+
+func (e *evaluator) rateResidual(s *Sample, tier int) residual {
+	t, state := &e.Tiers[tier], &e.tiers[tier]
+	from, gradient := e.own(tier)
+	own := state.rate / state.traffic
+	e.addVisits(s, tier, own/(own+t.Others))
+	e.gradient[e.othersAt(tier)] = t.Others / (own + t.Others)
+	return residual{signalOf(tier, rateSignal), math.Log(state.Rate / (own + t.Others)), from, gradient}
+}
+
+// presenceResidual is for the requests in a tier alone, in it and its callees, or holding its workers.
+func (e *evaluator) presenceResidual(s *Sample, tier, kind int, seen float64, slopes bool) residual {
+	t, state := &e.Tiers[tier], &e.tiers[tier]
+	calls, queue, predicted := 1.0, 1.0, 0.0
+	switch kind {
+	case inflightSignal:
+		calls = 0
+	case busySignal:
+		queue = 0
 	}
-	return s.Classes[class].Rate * e.Tiers[tier].Demand[class] / e.tiers[tier].work
+	for c, class := range s.Classes {
+		own := state.cpuTime[c] + state.waitTime[c]
+		predicted += state.traffic * class.Rate * (own + calls*(state.hold[c]-own) + queue*t.VisitsBy(c)*state.queue)
+	}
+	if slopes {
+		clear(e.gradient)
+		for c, class := range s.Classes {
+			weight := state.traffic * class.Rate / predicted
+			state.owe(c, weight, calls*weight, queue*weight)
+		}
+		e.addTraffic(s, tier, 1)
+		e.backward(s)
+	}
+	return residual{signalOf(tier, kind), math.Log(seen / predicted), 0, e.gradient}
 }
 
 func (e *evaluator) latencyResidual(s *Sample, class int, slopes bool) residual {
-	inside := e.Delay[class]
-	for k := range e.Tiers {
-		inside += e.Tiers[k].Demand[class] * e.tiers[k].pace
-	}
-	predicted := e.Scale*inside + s.Classes[class].Outside
-	r := residual{2*len(e.Tiers) + class, math.Log(s.Classes[class].Mean / predicted), 0, e.gradient}
-	if !slopes {
-		return r
-	}
-	clear(r.gradient)
-	for k := range e.Tiers {
-		state := &e.tiers[k]
-		share := e.Scale * e.Tiers[k].Demand[class] * state.pace / predicted
-		for c := range s.Classes {
-			r.gradient[e.demandAt(k, c)] = share * state.byWork.pace * e.shareOfWork(s, k, c)
+	inside := e.Scale * e.latency(class)
+	predicted := inside + s.Classes[class].Outside
+	if slopes {
+		clear(e.gradient)
+		weight := e.Scale / predicted
+		for k := range e.tiers {
+			if e.callers[k] == 0 {
+				e.tiers[k].owe(class, weight, weight, weight)
+			}
 		}
-		r.gradient[e.demandAt(k, class)] += share
-		r.gradient[e.idleAt(k)] = share * state.byIdle.pace
-		r.gradient[e.queueingAt(k)] = share * state.byQueueing.pace
+		e.backward(s)
+		e.gradient[e.delayAt(class)], e.gradient[e.scaleAt()] = weight*e.Delay[class], inside/predicted
 	}
-	r.gradient[e.delayAt(class)] = e.Scale * e.Delay[class] / predicted
-	r.gradient[e.scaleAt()] = e.Scale * inside / predicted
-	return r
+	return residual{e.classSignal(class), math.Log(s.Classes[class].Mean / predicted), 0, e.gradient}
+}
+
+func (t *tierState) owe(class int, own, calls, queue float64) {
+	t.toOwn[class], t.toCalls[class], t.toQueue[class], t.owed = t.toOwn[class]+own, t.toCalls[class]+calls, t.toQueue[class]+queue, true
+}
+
+// backward takes what a residual owes to each tier's times down the call graph, and adds it to
+// the gradient: evaluate's chain rule, in reverse.
+func (e *evaluator) backward(s *Sample) {
+	for _, k := range e.order {
+		state := &e.tiers[k]
+		if !state.owed {
+			continue
+		}
+		if state.queue > 0 {
+			e.backwardQueue(s, k)
+		}
+		toPace := 0.0
+		for c := range s.Classes {
+			e.gradient[e.demandAt(k, c)] += state.toOwn[c] * state.cpuTime[c]
+			if toPace += state.toOwn[c] * state.cpuTime[c]; e.Layered {
+				e.gradient[e.waitAt(k, c)] += state.toOwn[c] * state.waitTime[c]
+			}
+			for _, j := range e.callees[k] {
+				if weight := state.toCalls[c] * state.overlap[c] / e.callers[j]; weight != 0 {
+					e.tiers[j].owe(c, weight, weight, weight)
+				}
+			}
+			state.toOwn[c], state.toCalls[c], state.toQueue[c] = 0, 0, 0
+		}
+		e.addWork(s, k, toPace*state.byWork.pace)
+		e.gradient[e.idleAt(k)] += toPace * state.byIdle.pace
+		e.gradient[e.queueingAt(k)] += toPace * state.byQueueing.pace
+		state.owed = false
+	}
+}
+
+// backwardQueue follows queue = scale × wait(full, workers) × busy / rate.
+func (e *evaluator) backwardQueue(s *Sample, tier int) {
+	t, state := &e.Tiers[tier], &e.tiers[tier]
+	toQueue := 0.0
+	for c := range s.Classes {
+		owed := state.toQueue[c] * t.VisitsBy(c) * state.queue
+		toQueue, e.gradient[e.visitsAt(tier, c)] = toQueue+owed, e.gradient[e.visitsAt(tier, c)]+owed
+	}
+	e.gradient[e.poolQueueingAt(tier)] += toQueue
+	e.gradient[e.workersAt(tier)] += toQueue * state.byWorkers
+	e.addVisits(s, tier, -toQueue)
+	e.addTraffic(s, tier, toQueue*state.byFull)
+	for c, class := range s.Classes {
+		weight := toQueue * (1 + state.byFull) * state.traffic * class.Rate / state.busy
+		state.owe(c, weight, weight, 0)
+	}
+}
+
+// addWork, addVisits and addTraffic add a slope in the logarithm of a tier's work, of the visits
+// that requests make, or of its own rate over those, to the unknowns that make it up.
+func (e *evaluator) addWork(s *Sample, tier int, slope float64) {
+	state := &e.tiers[tier]
+	if state.work == 0 {
+		return
+	}
+	for c, class := range s.Classes {
+		e.gradient[e.demandAt(tier, c)] += slope * state.traffic * class.Rate * e.Tiers[tier].Demand[c] / state.work
+	}
+	e.addTraffic(s, tier, slope)
+}
+
+func (e *evaluator) addVisits(s *Sample, tier int, slope float64) {
+	t, state := &e.Tiers[tier], &e.tiers[tier]
+	for c, class := range s.Classes {
+		if t.Demand[c] > 0 {
+			e.gradient[e.visitsAt(tier, c)] += slope * state.traffic * class.Rate * t.VisitsBy(c) / state.rate
+		}
+	}
+}
+
+func (e *evaluator) addTraffic(s *Sample, tier int, slope float64) {
+	if e.Layered && e.tiers[tier].Rate > 0 {
+		e.addVisits(s, tier, -slope)
+	}
 }
 
 // noise is the standard deviation that chance alone gives a signal's logarithm in the sample
@@ -133,66 +252,40 @@ func (e *evaluator) noise(s *Sample, signal int) float64 {
 		floor       = 0.015
 		variability = 2.5 // 1 + the squared coefficient of variation of a typical demand
 	)
-	tiers := len(e.Tiers)
 	perRequest := func(rate float64) float64 { return variability / max(rate*s.Seconds, 1) }
-	// swing is the variance of a tier's pace. Queues amplify chance by about 1/(1-utilisation).
-	swing := func(state *tierState) float64 {
-		used := min(state.used, steadyLimit)
-		gain := used / (1 - used)
-		return gain*gain*perRequest(state.rate) + state.Unsettled*state.Unsettled
+	// swing is the variance of a time. Queues amplify chance by about 1/(1-utilisation).
+	swing := func(state *tierState, onCPU, queued float64) float64 {
+		used, full := min(state.used, steadyLimit), min(state.full, steadyLimit)
+		gain := onCPU*used/(1-used) + 2*queued/(1-full)
+		unsettled := (onCPU + 2*queued) * state.Unsettled
+		return gain*gain*perRequest(state.rate) + unsettled*unsettled
 	}
 	variance := floor * floor
-	switch {
-	case signal < tiers:
-		state := &e.tiers[signal]
-		variance += perRequest(state.rate) + state.Unsettled*state.Unsettled
-	case signal < 2*tiers:
-		state := &e.tiers[signal-tiers]
-		variance += perRequest(state.rate) + swing(state)
-	default:
-		class := signal - 2*tiers
-		variance += perRequest(s.Classes[class].Rate)
-		total := e.Delay[class]
-		for k := range e.Tiers {
-			total += e.Tiers[k].Demand[class] * e.tiers[k].pace
+	if class := signal - e.classSignal(0); class >= 0 {
+		total := e.latency(class)
+		for k := range e.tiers {
+			state := &e.tiers[k]
+			queued := e.Tiers[k].VisitsBy(class) * state.queue / total
+			variance += swing(state, state.cpuTime[class]/total, queued)
+			if queued > 0 {
+				// The mean wait rests on the few requests that wait at all.
+				waiting := min(2*state.queue*state.rate/state.busy*e.Tiers[k].Workers*max(1-state.full, 0.05), 1)
+				variance += queued * queued * 2 * perRequest(s.Classes[class].Rate*waiting)
+			}
 		}
-		for k := range e.Tiers {
-			share := e.Tiers[k].Demand[class] * e.tiers[k].pace / total
-			variance += share * share * swing(&e.tiers[k])
+		return math.Sqrt(variance + perRequest(s.Classes[class].Rate))
+	}
+	state := &e.tiers[signal/tierSignals]
+	switch kind := signal % tierSignals; {
+	case kind == cpuSignal:
+		variance += state.Unsettled * state.Unsettled
+	case kind != rateSignal && slices.Max(state.hold) > 0:
+		queued := state.queue * state.rate
+		if kind == busySignal {
+			queued = 0
 		}
+		all := state.busy + queued + 1e-12
+		variance += swing(state, state.work*state.pace/all, queued/all)
 	}
-	return math.Sqrt(variance)
-}
-
-// Noise gives what chance alone does to the logarithm of each class's latency in a sample,
-// and to each tier's Drift.
-func (n *Network) Noise(s *Sample) (classes, tiers []float64) {
-	e := newEvaluator(n)
-	e.each(s, false, func(residual) {})
-	classes, tiers = make([]float64, len(n.Delay)), make([]float64, len(n.Tiers))
-	for c := range classes {
-		classes[c] = e.noise(s, 2*len(n.Tiers)+c)
-	}
-	for k := range tiers {
-		tiers[k] = e.noise(s, k)
-	}
-	return classes, tiers
-}
-
-// Latencies fills means with each class's mean latency at a sample's load, from its rates,
-// replicas and clocks alone, with each tier's work multiplied by its level.
-func (n *Network) Latencies(s *Sample, levels, means []float64) {
-	copy(means, n.Delay)
-	for k := range n.Tiers {
-		t := &n.Tiers[k]
-		l := t.loadIn(s, k)
-		l.work *= levels[k]
-		pace := t.respond(l, false).pace * levels[k]
-		for c := range means {
-			means[c] += t.Demand[c] * pace
-		}
-	}
-	for c := range means {
-		means[c] *= n.Scale
-	}
+	return math.Sqrt(variance + perRequest(state.rate))
 }

@@ -20,6 +20,9 @@ type load struct {
 	*TierSample
 	rate float64 // requests per second that visit
 	work float64 // the sum of rate × demand
+	// traffic is the tier's own rate over the visits that the service's requests make. Other
+	// callers or a cold cache raise it, and rate and work with it.
+	traffic float64
 	// others is the share of the load that an arriving request meets. Of N closed users it
 	// meets N-1, which is Schweitzer's approximation.
 	others float64
@@ -29,15 +32,24 @@ func (t *Tier) loadIn(s *Sample, tier int) load {
 	l := load{TierSample: &s.Tiers[tier], others: 1}
 	for c, class := range s.Classes {
 		if t.Demand[c] > 0 {
-			l.rate += class.Rate
+			l.rate += class.Rate * t.VisitsBy(c)
 			l.work += class.Rate * t.Demand[c]
 		}
+	}
+	if l.traffic = 1; l.Rate > 0 && l.rate > 0 && t.Visits != nil {
+		l.traffic = l.Rate / l.rate
+		l.rate, l.work = l.Rate, l.work*l.traffic
 	}
 	if s.Users >= 1 {
 		l.others = 1 - 1/s.Users
 	}
 	return l
 }
+
+// Traffic is a tier's own rate in a sample over the visits that the service's requests make, or 1.
+func (n *Network) Traffic(s *Sample, tier int) float64 { return n.Tiers[tier].traffic(s, tier) }
+
+func (t *Tier) traffic(s *Sample, tier int) float64 { return t.loadIn(s, tier).traffic }
 
 // response is how a tier answers a load.
 type response struct {
@@ -51,7 +63,7 @@ type response struct {
 // CPU's residual, and latency still teaches how the tier queues.
 func (t *Tier) respond(l load, followCPU bool) response {
 	replicas := t.Replicas(l.TierSample)
-	station := model.Tier{Cores: t.usableCores(), Replicas: replicas, Balancer: t.Balancer, Idle: t.Idle, Queueing: t.Queueing}
+	station := model.Tier{Cores: t.usableCores(), Replicas: replicas, Balancer: t.Balancer, Idle: t.Idle, Queueing: t.Queueing, Quota: t.Quota}
 	slower := 1.0
 	if l.Era != 0 {
 		slower = math.Exp(l.Era)

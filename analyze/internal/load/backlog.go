@@ -3,6 +3,8 @@
 package load
 
 import (
+	"slices"
+
 	"github.com/apemd/apemd/analyze/internal/fitting"
 	"github.com/apemd/apemd/analyze/internal/observe"
 )
@@ -33,6 +35,12 @@ func (b *Backlog) Notice(o *observe.Observation, f *fitting.Fitter) {
 		}
 		o.Tiers[k].Overloaded = full && (slow || f.Taught == 0 || o.Refusing())
 	}
+	// A slow callee fills its callers' pools too, so only the deepest full tier is to blame.
+	f.Network.Upward(func(k int, callees []int) {
+		t := &o.Tiers[k]
+		t.Behind = slices.ContainsFunc(callees, func(j int) bool { return o.Tiers[j].Overloaded || o.Tiers[j].Behind })
+		t.Overloaded = t.Overloaded || slow && !t.Behind && f.Network.Tiers[k].PoolFound() && t.Full >= 0.97
+	})
 	switch {
 	case o.Sample.Users > 0: // a saturated closed service is in a steady state
 	case o.Overloaded():

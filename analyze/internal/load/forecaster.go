@@ -114,7 +114,7 @@ func (f *Forecaster) Follow(o *observe.Observation, n *graybox.Network) {
 			class.Peak.Add(o.Time, class.Load(), o.Seconds, false)
 		}
 		awaiting = awaiting || class.Peak.At(o.Time) > 0
-		class.Said = append(class.Said[max(0, len(class.Said)-ahead+1):], observe.Rounded(f.Expected(o, c)))
+		class.Said = append(class.Said[max(0, len(class.Said)-ahead+1):], graybox.Rounded(f.Expected(o, c)))
 	}
 	// A load that is planned for just in case is no error while it stays away.
 	if actual > 0 && said > 0 && !o.Backlogged && (!awaiting || actual > said) {

@@ -92,10 +92,11 @@ func (r *Reader) readClasses(w monitor.Window, o *Observation) {
 			anyRate = anyRate || seen.Rate.Known()
 			allRates = record.checkSignals(seen, o) && allRates
 		}
+		slo := &record.slo
 		served, measured := seen.Rate.Or(0), seen.Mean
 		seen.Mean = record.withoutStrays(record.mean(seen.Latency), seen.Latency, served*o.Seconds)
-		o.Classes[c] = Class{ClassWindow: seen, Name: record.Name, Measured: measured, Load: served}
-		o.Sample.Classes[c] = graybox.ClassSample{Rate: Rounded(served), Mean: Rounded(seen.Mean)}
+		o.Classes[c] = Class{ClassWindow: seen, Name: record.Name, Objective: cmp.Or(slo.Mean, slo.P50, slo.P90, slo.P95, slo.P99), Measured: measured, Load: served}
+		o.Sample.Classes[c] = graybox.ClassSample{Rate: graybox.Rounded(served), Mean: graybox.Rounded(seen.Mean)}
 		o.Sample.Users += seen.Users.Or(0)
 		anyRate = anyRate || served+seen.Errors.Or(0) > 0
 		allClosed = allClosed && (seen.Users.Known() || served == 0)

@@ -34,6 +34,8 @@ type Observation struct {
 type Class struct {
 	monitor.ClassWindow
 	Name string
+	// Objective is the lowest that the class has, or 0.
+	Objective float64
 	// Measured is the mean as it was read, or 0. Mean is the one to learn from.
 	Measured float64
 	// Load is the requests per second to plan for: those served, and the failed ones that count.
@@ -46,13 +48,21 @@ type Class struct {
 	Noise               float64 // what chance does to the logarithm of Mean
 }
 
+// Miss is the logarithm of the observed mean over the expected one. A few milliseconds are no
+// miss in a class whose objective is hundreds.
+func (c *Class) Miss() float64 {
+	slight := 0.03 * c.Objective
+	return math.Log(max(c.Mean, slight) / max(c.Expected.Mean, slight))
+}
+
 // Tier is one tier in an Observation.
 type Tier struct {
 	monitor.TierWindow
 	Visits     float64 // requests per second that may reach it
 	Warming    float64 // cores of replicas that are warming up
 	Overloaded bool
-	Noise      float64 // what chance does to the logarithm of its work
+	Behind     bool // it waits for a tier that is overloaded
+	graybox.TierMeasure
 }
 
 // Layout tells a part the config, and where its classes and tiers were before (-1 for nowhere).
@@ -110,13 +120,4 @@ func (o *Observation) WarmUpExplains(tier int, excess float64) bool {
 		return excess > 0 && excess < sample.Unsettled
 	}
 	return excess > 0 && sample.CPU*(1-math.Exp(-excess)) <= o.Tiers[tier].Warming
-}
-
-// Rounded keeps six digits, which is more than any signal has, and halves the stored state.
-func Rounded(x float64) float64 {
-	if math.Abs(x) < 1e-12 {
-		return 0
-	}
-	scale := math.Pow10(5 - int(math.Floor(math.Log10(math.Abs(x)))))
-	return math.Round(x*scale) / scale
 }

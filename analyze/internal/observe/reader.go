@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/apemd/apemd/analyze/internal/graybox"
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step/reshape"
 	"github.com/apemd/apemd/model"
@@ -36,7 +37,7 @@ func (r *Reader) Reset() {
 
 // Arrange takes the config's classes and tiers, and the classes found in windows, old and new.
 // Alike is false when past windows no longer describe the service: a class or tier has gone,
-// a tier is new, or its cores or balancer differ.
+// a tier is new, or its cores, balancer, workers or calls differ.
 func (r *Reader) Arrange(service *config.Service, found ...string) (layout Layout, alike bool) {
 	var oldClasses, oldTiers, tierNames []string
 	for _, c := range service.Classes {
@@ -72,8 +73,8 @@ func (r *Reader) Arrange(service *config.Service, found ...string) (layout Layou
 	}
 	for k, t := range layout.Tiers {
 		record := &r.Tiers[k]
-		alike = alike && record.Cores == t.Cores && record.Balancer == t.Balancer
-		record.Name, record.Cores, record.Balancer = t.Name, t.Cores, t.Balancer
+		alike = alike && record.Cores == t.Cores && record.Balancer == t.Balancer && record.Workers == t.Workers && slices.Equal(record.Calls, t.Calls)
+		record.Name, record.Cores, record.Balancer, record.Workers, record.Calls = t.Name, t.Cores, t.Balancer, t.Workers, t.Calls
 	}
 	return layout, alike && len(oldTiers) == len(tierNames)
 }
@@ -105,7 +106,7 @@ func (r *Reader) Read(w monitor.Window, interval time.Duration) (o *Observation,
 	}
 	r.Serial, r.Time = r.Serial+1, o.Time
 	// Windows longer than the interval overlap, and so tell the same thing several times.
-	o.Sample.Serial, o.Sample.Seconds, o.Sample.Weight = r.Serial, o.Seconds, max(Rounded(min(interval.Seconds()/o.Seconds, 1)), 0.1)
+	o.Sample.Serial, o.Sample.Seconds, o.Sample.Weight = r.Serial, o.Seconds, max(graybox.Rounded(min(interval.Seconds()/o.Seconds, 1)), 0.1)
 	if o.Unsound = w.Partial; w.Partial {
 		o.Lacks("the data may be incomplete")
 	}

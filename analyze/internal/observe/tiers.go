@@ -20,13 +20,15 @@ type TierRecord struct {
 	Name     string         `json:"name"`
 	Cores    float64        `json:"cores"`
 	Balancer model.Balancer `json:"balancer"`
+	Workers  int            `json:"workers,omitempty"`
+	Calls    []string       `json:"calls,omitempty"`
 	Signals  habits         `json:"signals"`
 	Sizes
 }
 
 // Measured reports whether the tier has a signal that shows its work.
 func (t TierRecord) Measured() bool {
-	return t.Signals.seen(signals.CPU) || t.Signals.seen(signals.Inflight) || t.Signals.seen(signals.Latency)
+	return t.Signals.seen(signals.CPU) || t.Signals.seen(signals.Inflight) || t.Signals.seen(signals.Latency) || t.Signals.seen("response")
 }
 
 func (r *Reader) readTiers(w monitor.Window, o *Observation) {
@@ -41,11 +43,32 @@ func (r *Reader) readTiers(w monitor.Window, o *Observation) {
 				tier.Visits += class.Rate.Or(0)
 			}
 		}
-		sample.CPU, sample.Hertz = Rounded(tier.CPU.Or(0)), Rounded(tier.Frequency.Or(0))
-		sample.Inflight = Rounded(tier.Inflight.Or(tier.Visits * tier.Latency.Or(0))) // Little's law
+		tier.Visits = tier.Rate.Or(tier.Visits)
+		*sample = tier.sample(t, len(r.tiers) == 1 || slices.ContainsFunc(r.tiers, func(t config.Tier) bool { return len(t.Calls) > 0 }))
 		warmUp := max(2*t.Startup.Seconds(), 8*o.Interval.Seconds(), o.Seconds)
 		fresh, unsettled := record.follow(int(math.Round(tier.Replicas.Or(0))), o.Time, warmUp)
-		sample.Replicas, sample.Unsettled, tier.Warming = record.Replicas, Rounded(unsettled), float64(fresh)*t.Cores
+		sample.Replicas, sample.Unsettled, tier.Warming = record.Replicas, graybox.Rounded(unsettled), float64(fresh)*t.Cores
+	}
+}
+
+// sample turns a tier's times into requests present, by Little's law. Graphed says that the config
+// leaves no doubt about whom the tier calls.
+func (t *Tier) sample(given *config.Tier, graphed bool) graybox.TierSample {
+	alone, present := t.Visits*t.Latency.Or(0), t.Visits*t.Response.Or(0)
+	if gauge, known := t.Inflight.Get(); known && len(given.Calls) > 0 {
+		present = cmp.Or(present, gauge) // it counts the requests that wait for a callee
+	} else if known {
+		alone = gauge
+	}
+	switch leaf := graphed && len(given.Calls) == 0; {
+	case leaf && given.Workers > 0:
+		alone, present = 0, cmp.Or(present, alone) // a queue for workers is no sign of work
+	case leaf && !t.CPU.Known() && alone == 0:
+		alone, present = present, 0
+	}
+	return graybox.TierSample{
+		CPU: graybox.Rounded(t.CPU.Or(0)), Hertz: graybox.Rounded(t.Frequency.Or(0)), Inflight: graybox.Rounded(alone),
+		Rate: graybox.Rounded(t.Rate.Or(0)), Present: graybox.Rounded(present), Busy: graybox.Rounded(t.Busy.Or(0)),
 	}
 }
 
@@ -69,7 +92,8 @@ func (t *TierRecord) checkSignals(seen *monitor.TierWindow, o *Observation) {
 	// Without traffic, some sources leave out what would be 0 or 0/0.
 	busy := o.Sample.Rate()*o.Seconds >= 2
 	for _, s := range tierSignals {
-		if present := s.In(seen).Known(); (present || busy || s.DueWhenIdle) && t.Signals.missed(s.Key, present, o.Time) {
+		due := s.DueWhenIdle || busy && seen.Rate.Or(1) > 0
+		if present := s.In(seen).Known(); (present || due) && t.Signals.missed(s.Key, present, o.Time) {
 			o.Lacks("the %s of %s is missing", s.Name, t.Name)
 		}
 	}

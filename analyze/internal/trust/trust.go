@@ -32,7 +32,7 @@ func (s *Score) Add(o *observe.Observation, tolerance float64) {
 			continue
 		}
 		tested = true
-		missed = missed || class.Expected.Mean == 0 || math.Abs(math.Log(class.Mean/class.Expected.Mean)) > math.Log1p(tolerance)+1.5*class.Noise
+		missed = missed || class.Expected.Mean == 0 || math.Abs(class.Miss()) > math.Log1p(tolerance)+1.5*class.Noise
 	}
 	if !tested {
 		return

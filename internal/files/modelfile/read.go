@@ -57,12 +57,13 @@ type tier struct {
 	Cost        float64            `yaml:"cost"`
 
 	Quota        bool                          `yaml:"quota"`
-	Workers      int                           `yaml:"workers"`
+	Workers      float64                       `yaml:"workers"`
 	Wait         map[string]float64            `yaml:"wait" unit:"seconds"`
 	WaitSCV      float64                       `yaml:"wait_scv"`
 	Calls        map[string]map[string]float64 `yaml:"calls"`
 	Parallel     bool                          `yaml:"parallel"`
 	PoolQueueing float64                       `yaml:"pool_queueing"`
+	Traffic      float64                       `yaml:"traffic"`
 }
 
 type dfs struct {
@@ -217,7 +218,8 @@ func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
 	read := model.Tier{
 		Name: t.Name, Cores: t.Cores, Replicas: t.Replicas, Balancer: t.Balancer, Delay: t.Delay,
 		FCFS: t.Discipline == fcfs, Limit: t.Limit, Quota: t.Quota, Workers: t.Workers, Parallel: t.Parallel, PoolQueueing: t.PoolQueueing,
-		Idle: t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
+		Traffic: t.Traffic,
+		Idle:    t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
 	}
 	var err, demandErr, waitErr, scvErr, waitSCVErr error
 	read.Demand, demandErr = byClass(at.Key("demand"), t.Demand, classes)
@@ -235,7 +237,7 @@ func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
 	}
 	read.DFS, err = t.DFS.dfs(at.Key("dfs"))
 	return read, firstOf(demandErr, waitErr, scvErr, waitSCVErr, err,
-		positive(at, "workers", float64(t.Workers)), positive(at, "pool_queueing", t.PoolQueueing),
+		positive(at, "workers", t.Workers), positive(at, "traffic", t.Traffic), positive(at, "pool_queueing", t.PoolQueueing),
 		positive(at, "cores", t.Cores), positive(at, "replicas", float64(t.Replicas)), positive(at, "limit", float64(t.Limit)),
 		positive(at, "min_replicas", float64(t.MinReplicas)), positive(at, "max_replicas", float64(t.MaxReplicas)),
 		positive(at, "queueing", t.Queueing), positive(at, "cost", t.Cost))

@@ -51,7 +51,7 @@ type Tier struct {
 	Queue       *float64 `json:"queue,omitempty"`
 	Refused     float64  `json:"refused,omitempty"`
 	// Workers, of one replica, and Busy are set for a pool.
-	Workers int      `json:"workers,omitempty"`
+	Workers float64  `json:"workers,omitempty"`
 	Busy    *float64 `json:"busy,omitempty"`
 	// Visits and Time are set in a model with workers, waits, calls or quotas.
 	Visits *float64         `json:"visits,omitempty"`
@@ -85,7 +85,7 @@ func New(m model.Model, r model.Result) Solution {
 		s.Classes[m.Classes[c].Name] = shown
 	}
 	layered := slices.ContainsFunc(m.Tiers, func(t model.Tier) bool {
-		return t.Workers > 0 || len(t.Wait) > 0 || len(t.Calls) > 0 || t.Quota
+		return t.Workers > 0 || len(t.Wait) > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0
 	})
 	for i, tier := range r.Tiers {
 		shown := Tier{Replicas: max(1, m.Tiers[i].Replicas), Utilization: tier.Utilization, Refused: tier.Refused}

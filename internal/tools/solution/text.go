@@ -174,7 +174,7 @@ func (s *Solution) tierTable(p *page) {
 			}
 		}
 		if shown.Busy != nil {
-			row[4], row[5] = strconv.Itoa(shown.Workers), busyCell(*shown.Busy)
+			row[4], row[5] = strconv.FormatFloat(math.Round(10*shown.Workers)/10, 'f', -1, 64), busyCell(*shown.Busy)
 		}
 		if shown.Queue != nil {
 			row[6] = number(*shown.Queue)

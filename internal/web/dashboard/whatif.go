@@ -125,7 +125,7 @@ func (p *whatIfPanel) addFields(live model.Model, question url.Values) {
 			input("speed", i, tier.Name, "factor on its speed", 1),
 		}
 		if tier.Workers > 0 {
-			fields = append(fields, input("workers", i, tier.Name, "workers a replica", float64(tier.Workers)))
+			fields = append(fields, input("workers", i, tier.Name, "workers a replica", tier.Workers))
 		} else if p.AnyPool {
 			fields = append(fields, field{})
 		}
@@ -180,7 +180,7 @@ func (p *whatIfPanel) addRows(live model.Model, outcomes []whatif.Outcome) {
 }
 
 func poolCell(solved solution.Tier) cell {
-	switch workers := strconv.Itoa(solved.Workers); {
+	switch workers := strconv.FormatFloat(math.Round(10*solved.Workers)/10, 'f', -1, 64); {
 	case solved.Busy == nil:
 		return cell{Text: "no pool"}
 	case *solved.Busy > 1:

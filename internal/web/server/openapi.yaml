@@ -233,6 +233,8 @@ components:
         current: {type: number, minimum: 0, description: Ready replicas.}
         recommended: {type: integer, minimum: 1, description: "Left out while stale, and while missing data leaves no safe count."}
         utilization: {type: number, minimum: 0, description: Per core.}
+        workers: {type: number, minimum: 1, description: "A replica's pool, where it is declared or has shown its size."}
+        workers_busy: {type: number, minimum: 0, description: The share of the workers in use.}
         demand: {$ref: "#/components/schemas/AmountByClass"}
         uncertainty: {$ref: "#/components/schemas/AmountByClass"}
 

@@ -120,7 +120,7 @@ func (q question) apply(m model.Model) (model.Model, error) {
 		m.Tiers[i].Replicas = int(replicas)
 	}
 	for i, workers := range q["workers"] {
-		m.Tiers[i].Workers = int(workers)
+		m.Tiers[i].Workers = workers
 	}
 	for i, speed := range q["speed"] {
 		for class := range m.Tiers[i].Demand {

@@ -41,7 +41,7 @@ func closedPools(users int) {
 		}
 		exact := solve(m)
 		for i, t := range m.Tiers {
-			m.Tiers[i] = model.Tier{Replicas: t.Replicas, Workers: int(t.Cores), Wait: t.Demand, Demand: []float64{0}}
+			m.Tiers[i] = model.Tier{Replicas: t.Replicas, Workers: t.Cores, Wait: t.Demand, Demand: []float64{0}}
 		}
 		e.add(solve(m).Classes[0].Latency, exact.Classes[0].Latency)
 	}

@@ -22,7 +22,7 @@ func At(m model.Model, share float64) model.Model {
 type option func(*model.Tier)
 
 func tier(name string, replicas, workers int, demand, wait float64, options ...option) model.Tier {
-	t := model.Tier{Name: name, Cores: 1, Replicas: replicas, Workers: workers, Demand: []float64{demand}, Wait: []float64{wait}}
+	t := model.Tier{Name: name, Cores: 1, Replicas: replicas, Workers: float64(workers), Demand: []float64{demand}, Wait: []float64{wait}}
 	for _, apply := range options {
 		apply(&t)
 	}

@@ -40,7 +40,7 @@ func simulated(t model.Tier) sim.Tier {
 	const never = 1e9 // requests before a replica refuses one
 	s := sim.Tier{
 		Name: t.Name, Cores: t.Cores, Min: max(1, t.Replicas), Max: max(1, t.Replicas), Balancer: t.Balancer, Idle: 1e-9, Limit: never,
-		Demand: t.Demand, Skew: skew(t.SCV), Workers: t.Workers, Wait: t.Wait, Parallel: t.Parallel,
+		Demand: t.Demand, Skew: skew(t.SCV), Workers: int(t.Workers), Wait: t.Wait, Parallel: t.Parallel,
 	}
 	if t.WaitSCV != 0 {
 		s.WaitSkew = skew(t.WaitSCV)

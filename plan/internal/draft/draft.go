@@ -97,8 +97,9 @@ type ClassSpan struct {
 
 // TierSpan is one tier in a Span.
 type TierSpan struct {
-	Replicas float64 `json:"replicas"` // the most that it had
-	Busy     float64 `json:"busy"`     // cores
+	Replicas float64 `json:"replicas"`         // the most that it had
+	Busy     float64 `json:"busy"`             // cores
+	Queued   float64 `json:"queued,omitempty"` // requests that a known pool has waiting
 }
 
 // Total sums the rates of all classes.

@@ -48,7 +48,7 @@ func (a *Alarm) ring(d *draft.Draft, now outcome, o occupancy, workFell bool) bo
 	case !now.Slow:
 		// Requests that fail before they have done their work found no tier full, unless the rest hold their workers longer.
 		return !workFell || now.Rise > slower
-	case d.Window.Worst.Ratio()*(1-o.forCPU/o.present) > 1:
+	case d.Window.Worst.Ratio()*(1-o.explained/o.present) > 1:
 		return true // it would be missed with no queue for CPU at all
 	}
 	// CPU may be the cause, so the model has its turn first.

@@ -91,10 +91,10 @@ func (u *Unloaded) progress(rate func(class int) float64, classes int) (requests
 
 // occupancy splits the requests that were present in a span.
 type occupancy struct {
-	unloaded float64 // would be there if nothing queued
-	present  float64
-	busy     float64 // on a CPU
-	forCPU   float64 // the most that can have been queueing for CPU
+	unloaded  float64 // would be there if nothing queued
+	present   float64
+	busy      float64 // on a CPU
+	explained float64 // the most that can have been queueing for CPU, or for a pool of known size
 }
 
 // hidden is the queueing that CPU does not explain, as a share of the unloaded requests.
@@ -102,7 +102,7 @@ func (o occupancy) hidden() float64 {
 	if o.unloaded == 0 {
 		return 0
 	}
-	return (o.present-o.forCPU)/o.unloaded - 1
+	return (o.present-o.explained)/o.unloaded - 1
 }
 
 // waiting is the requests that neither use a CPU nor are likely to be queueing for one.
@@ -130,7 +130,7 @@ func (u *Unloaded) occupancy(s *draft.Span, tiers []draft.Tier) (o occupancy) {
 		if o.busy += t.Busy; t.Replicas > 0 {
 			// No core queues more than an M/M/1 server of its own.
 			used := min(t.Busy/(t.Replicas*tiers[k].Cores), 0.97)
-			o.forCPU += t.Replicas * max(tiers[k].Cores, 1) * used * used / (1 - used)
+			o.explained += t.Replicas*max(tiers[k].Cores, 1)*used*used/(1-used) + t.Queued
 		}
 	}
 	return o

@@ -40,7 +40,7 @@ func (w *Watch) Add(d *draft.Draft) {
 		}
 	}
 	for k, t := range d.Tiers {
-		now.Tiers[k] = draft.TierSpan{Replicas: t.Running, Busy: t.Seen.Busy.Or(0)}
+		now.Tiers[k] = draft.TierSpan{Replicas: t.Running, Busy: t.Seen.Busy.Or(0), Queued: t.Seen.Pool.Queued}
 		if used, known := t.Seen.Utilization.Get(); known {
 			now.Tiers[k].Busy = used * t.Running * t.Cores
 		}

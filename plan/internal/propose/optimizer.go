@@ -126,6 +126,9 @@ func (o *Optimizer) sizingOf(d *draft.Draft, m *model.Model, h *risk.Hazard) *si
 			least = max(least, d.Tiers[k].Bound(math.Ceil(busy/risk.Unwatched)))
 		}
 		s.least, s.most, s.costs = append(s.least, least), append(s.most, max(t.MaxReplicas, least)), append(s.costs, cost)
+		if seen.Pool.Workers > 0 {
+			busy = max(busy, min(seen.Pool.Busy, 1)*seen.Replicas.Or(0))
+		}
 		if t.MinReplicas < t.MaxReplicas {
 			s.needed += cost * max(min(busy/usualUtilization, float64(t.MaxReplicas)), 1)
 		}

@@ -85,11 +85,11 @@ func (h *Hazard) Solve(replicas []int, factor float64) (model.Result, bool) {
 	return result, err == nil
 }
 
-// Busiest is the highest utilisation of any tier.
+// Busiest is the highest share in use of any tier's CPU or workers.
 func Busiest(result model.Result) float64 {
 	most := 0.0
 	for _, t := range result.Tiers {
-		most = max(most, t.Utilization)
+		most = max(most, t.Utilization, t.Busy)
 	}
 	return most
 }
@@ -101,6 +101,8 @@ const (
 	probeGap  = 1.2
 	// surge is the swing in load, within a minute, that can set a queue growing.
 	surge = 0.04
+	// fullPool is the share of its workers past which a tier's queue is taken to run away.
+	fullPool = 0.97
 	// collapseMinutes are missed before a saturated tier has recovered.
 	collapseMinutes = 3
 )
@@ -119,7 +121,7 @@ func (h *Hazard) Judge(replicas []int) Outlook {
 		if h.open && t.Utilization > 0 {
 			spread := math.Hypot(h.loadError, surge)
 			ceiling := min(h.ceiling, collapsesAt(&h.model.Tiers[k]))
-			o.add((high*h.loadError+math.Log(ceiling/t.Utilization))/spread, -1, spread, collapseMinutes)
+			o.add((high*h.loadError+math.Log(min(ceiling/t.Utilization, fullPool/t.Busy)))/spread, -1, spread, collapseMinutes)
 		}
 	}
 	for tries := 0; ok && (!upper.Stable || h.open && tries == 0 && Busiest(upper) > solvable); tries++ {
