@@ -21,7 +21,7 @@ func (t trial) inLayers(m model.Model) model.Model {
 		tier := &m.Tiers[i]
 		tier.Wait, tier.WaitSCV, tier.Parallel = each(0, 0.1, 2), pick(t, 0.0, model.ConstantDemand, 3), t.IntN(3) == 0
 		if !tier.Delay {
-			tier.Workers, tier.Quota, tier.PoolQueueing = pick(t, 0, 1, 3, 8, 200), t.IntN(4) == 0, pick(t, 0, 0, 0.5, 2)
+			tier.Workers, tier.Quota, tier.PoolQueueing = pick(t, 0.0, 1, 3, 8, 200), t.IntN(4) == 0, pick(t, 0, 0, 0.5, 2)
 		}
 		for _, callee := range m.Tiers[i+1:] {
 			if t.IntN(2) == 0 {

@@ -11,7 +11,7 @@ import (
 
 // pool is a tier of one class whose workers only wait.
 func pool(name string, workers int, wait float64, calls ...model.Call) model.Tier {
-	return model.Tier{Name: name, Workers: workers, Demand: []float64{0}, Wait: []float64{wait}, Calls: calls}
+	return model.Tier{Name: name, Workers: float64(workers), Demand: []float64{0}, Wait: []float64{wait}, Calls: calls}
 }
 
 func call(tier string, count float64) model.Call {

@@ -2,6 +2,7 @@ package model_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 
@@ -83,7 +84,7 @@ func tree(tiers, classes int) model.Model {
 			t.Calls = append(t.Calls, model.Call{Tier: m.Tiers[callee].Name, Count: slices.Repeat([]float64{1}, classes)})
 		}
 		r, _ := model.Solve(m)
-		t.Workers = int(840 * r.Tiers[i].Time.Total() / 6 / 0.7)
+		t.Workers = math.Floor(840 * r.Tiers[i].Time.Total() / 6 / 0.7)
 	}
 	return m
 }

@@ -35,7 +35,7 @@ func intoLayers(rng *rand.Rand) func(*model.Model) {
 		}
 		for i := len(m.Tiers) - 1; i >= 0; i-- {
 			r, _ := model.Solve(*m)
-			m.Tiers[i].Workers = 1 + int((1.2+rng.Float64())*rate*r.Tiers[i].Time.Total()/float64(m.Tiers[i].Replicas))
+			m.Tiers[i].Workers = 1 + math.Floor((1.2+rng.Float64())*rate*r.Tiers[i].Time.Total()/float64(m.Tiers[i].Replicas))
 		}
 	}
 }

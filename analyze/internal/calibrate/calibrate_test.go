@@ -6,6 +6,7 @@ import (
 
 	"github.com/apemd/apemd/analyze/internal/calibrate"
 	"github.com/apemd/apemd/analyze/internal/fitting"
+	"github.com/apemd/apemd/analyze/internal/graybox"
 	"github.com/apemd/apemd/analyze/internal/observe/observetest"
 )
 
@@ -46,8 +47,8 @@ func TestBiasesFollowALastingMissAndNotABlip(t *testing.T) {
 		for range windows {
 			f.Keep(feed.Next(slower))
 		}
-		bias := calibrate.Biases(&f.Network, f.Recent(), []float64{1}, func(int) int { return 0 })[0]
-		if got := math.Exp(bias.Steady); math.Abs(got/want-1) > 0.06 {
+		bias := calibrate.Biases(&f.Network, f.Recent(), []graybox.Level{{Work: 1, Wait: 1}}, func(int) int { return 0 })[0]
+		if got := math.Exp(bias); math.Abs(got/want-1) > 0.06 {
 			t.Errorf("after %d slow windows the bias is %v, want %v", windows, got, want)
 		}
 	}

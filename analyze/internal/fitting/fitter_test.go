@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/apemd/apemd/analyze/internal/fitting"
+	"github.com/apemd/apemd/analyze/internal/graybox"
 	"github.com/apemd/apemd/analyze/internal/observe/observetest"
 )
 
@@ -15,7 +16,7 @@ func TestFitter(t *testing.T) {
 		demand float64
 	}{
 		"the utilisation law": {func(*fitting.Fitter, *observetest.Feed) {}, 0.05},
-		"a release":           {func(f *fitting.Fitter, _ *observetest.Feed) { f.Release(0, math.Log(2), 0) }, 0.1},
+		"a release":           {func(f *fitting.Fitter, _ *observetest.Feed) { f.Release(0, graybox.Work, math.Log(2), 0) }, 0.1},
 		"overload teaches nothing": {func(f *fitting.Fitter, feed *observetest.Feed) {
 			o := feed.Next(dearer)
 			if o.Backlogged = true; f.Keep(o) {

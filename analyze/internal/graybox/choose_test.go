@@ -40,7 +40,7 @@ func TestChooseFindsCoresThatCannotBeUsed(t *testing.T) {
 	n.Tiers[0].Cores = 8
 	wantWithin(t, "the held-out error", n.Choose(history, Weights(history), tolerance), 0, tolerance)
 	wantNear(t, "the width", n.Tiers[0].Width, 2, 0.1)
-	if curve := n.Tiers[0].Station(1).Speedup; len(curve) == 0 || curve[len(curve)-1].Speedup > 2.2 {
+	if curve := n.Tiers[0].station(1).Speedup; len(curve) == 0 || curve[len(curve)-1].Speedup > 2.2 {
 		t.Errorf("the solver is given the curve %v", curve)
 	}
 }

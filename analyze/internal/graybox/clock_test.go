@@ -63,5 +63,5 @@ func TestFitStatesDemandsAtTheTopClock(t *testing.T) {
 	n := tr.blank()
 	n.Tiers[0].Clock.Top = top
 	singleTier(1).wantDemands(t, fitted(n, history), 0.03)
-	wantNear(t, "the slowdown given to the solver", n.Tiers[0].Station(1).DFS.Slowdown, 2, 0.05)
+	wantNear(t, "the slowdown given to the solver", n.Tiers[0].station(1).DFS.Slowdown, 2, 0.05)
 }

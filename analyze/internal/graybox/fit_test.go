@@ -36,9 +36,8 @@ func TestFitAtLowLoadPredictsHighLoad(t *testing.T) {
 	history := slices.DeleteFunc(tr.varied(400), func(s Sample) bool { return max(tr.known().Used(&s, 0), tr.known().Used(&s, 1)) > 0.5 })
 	n := fitted(tr.blank(), history)
 	tr.noise = 0
-	busy, means := tr.sample([]float64{200, 100}, 7, 7), make([]float64, 2)
-	n.Latencies(&busy, []float64{1, 1}, means)
-	for c, mean := range means {
+	busy := tr.sample([]float64{200, 100}, 7, 7)
+	for c, mean := range meansOf(n, busy, 1) {
 		wantNear(t, "latency at three quarters busy", mean, busy.Classes[c].Mean, 0.1)
 	}
 }
@@ -78,7 +77,7 @@ func TestPinnedDemandIsNeverEstimated(t *testing.T) {
 		if tier.Demand[1] != pin || tier.Error[1] != 0 {
 			t.Errorf("a demand pinned at %g became %g ± %g", pin, tier.Demand[1], tier.Error[1])
 		}
-		if station := tier.Station(2); station.Demand[1] != pin || station.Demand[0] != 2*tier.Demand[0] {
+		if station := tier.station(2); station.Demand[1] != pin || station.Demand[0] != 2*tier.Demand[0] {
 			t.Errorf("at level 2, demands %v became %v", tier.Demand, station.Demand)
 		}
 	}

@@ -61,10 +61,9 @@ func TestGradientsMatchFiniteDifferences(t *testing.T) {
 func TestLatenciesOfOneCoreAreThoseOfMM1(t *testing.T) {
 	tr := newTruth()
 	tr.tiers = []model.Tier{{Cores: 1, Balancer: model.Random, Demand: []float64{0.01, 0.03}, Queueing: 1}}
-	s, means := tr.sample([]float64{50, 10}, 2), make([]float64, 2)
+	s := tr.sample([]float64{50, 10}, 2)
 	for _, level := range []float64{1, 2} {
-		tr.known().Latencies(&s, []float64{level}, means)
-		for c, mean := range means {
+		for c, mean := range meansOf(tr.known(), s, level) {
 			wantNear(t, "the mean", mean, tr.delay[c]+level*tr.tiers[0].Demand[c]/(1-level*0.4), 1e-9)
 		}
 	}
@@ -73,8 +72,8 @@ func TestLatenciesOfOneCoreAreThoseOfMM1(t *testing.T) {
 func TestNoiseFallsWithRequestsAndRisesNearSaturation(t *testing.T) {
 	tr := newTruth()
 	noise := func(s Sample) (latency, drift float64) {
-		classes, tiers := tr.known().Noise(&s)
-		return classes[0], tiers[0]
+		m := tr.known().Measure(&s)
+		return m.Noise[0], m.Tiers[0].Noise
 	}
 	usual := tr.sample([]float64{20, 10}, 2, 2)
 	latency, drift := noise(usual)

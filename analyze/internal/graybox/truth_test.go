@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/apemd/apemd/model"
@@ -138,13 +139,18 @@ func (tr *truth) wantDelays(t *testing.T, n *Network) {
 	}
 }
 
+// meansOf predicts a sample's latencies, with every tier's work multiplied by level.
+func meansOf(n *Network, s Sample, level float64) (means []float64) {
+	n.Latencies([]Sample{s}, slices.Repeat([]Level{{level, 1}}, len(n.Tiers)), func(_ int, m []float64) { means = m })
+	return means
+}
+
 // wantPredictions checks the mean latencies of new samples.
 func (tr *truth) wantPredictions(t *testing.T, n *Network) {
 	t.Helper()
 	var misses []float64
-	means := make([]float64, 2)
 	for _, s := range tr.varied(50) {
-		n.Latencies(&s, []float64{1, 1}, means)
+		means := meansOf(n, s, 1)
 		misses = append(misses, math.Abs(means[0]/s.Classes[0].Mean-1), math.Abs(means[1]/s.Classes[1].Mean-1))
 	}
 	wantWithin(t, "the median error", Median(misses), 0, 0.03)
