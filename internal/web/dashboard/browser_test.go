@@ -78,6 +78,7 @@ func TestInBrowser(t *testing.T) {
 	t.Run("updates itself", s.updatesItself)
 	t.Run("keyboard", s.keyboard)
 	t.Run("what-if", s.whatIf)
+	t.Run("call graph", s.callGraph)
 	t.Run("phone and dark", s.phoneAndDark)
 
 	for _, complaint := range s.Complaints() {
@@ -163,9 +164,21 @@ func (s *session) whatIf(t *testing.T) {
 	s.awaitText(t, "answer", `load is "4x"`)
 }
 
+func (s *session) callGraph(t *testing.T) {
+	runMesh(t, s.view, "mesh", markup, 30)
+	s.Do(t, chromedp.Navigate(s.root+"services/mesh"))
+	s.want(t, `document.getElementById("injected")`, "null")
+	s.want(t, `document.querySelector("#graph li b").textContent`, "t0"+markup)
+	s.want(t, `(() => {
+		const middles = (all) => [...document.querySelectorAll(all)].map((e) => e.getBoundingClientRect()).map((r) => r.y + r.height / 2);
+		const dots = middles("#graph circle");
+		return middles("#graph li").filter((y, i) => Math.abs(y - dots[i]) < 1).length;
+	})()`, "30")
+}
+
 func (s *session) phoneAndDark(t *testing.T) {
 	s.Do(t, chromedp.EmulateViewport(360, 740))
-	for _, path := range []string{"", "?q=img", "services/" + url.PathEscape("a/b?#"+markup), "services/shop?load=2"} {
+	for _, path := range []string{"", "?q=img", "services/" + url.PathEscape("a/b?#"+markup), "services/mesh", "services/shop?load=2"} {
 		s.Do(t, chromedp.Navigate(s.root+path))
 		s.want(t, "document.documentElement.scrollWidth <= innerWidth", "true")
 	}

@@ -135,8 +135,8 @@ func TestServiceThroughItsStates(t *testing.T) {
 		"browse: p95 against total load", "you are here", "headroom", "app: replicas", "Prediction error (MPARD)", "ε 25%",
 		"bottleneck", "recommends only", "Cheapest plan", "Recent decisions",
 	}, []string{"Still learning", "no data"})
-	if figures := strings.Count(page(), "<figure"); figures != 9 {
-		t.Errorf("%d figures, want three for each class, one for each tier and the MPARD", figures)
+	if figures := strings.Count(page(), "<figure"); figures != 10 {
+		t.Errorf("%d figures, want three for each class, one for each tier, the graph and the MPARD", figures)
 	}
 
 	view.Step("shop", monitor.Window{Time: noon.Add(2 * time.Minute)})

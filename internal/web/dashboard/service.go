@@ -33,6 +33,8 @@ type servicePage struct {
 	Record   record
 	Classes  []classCharts
 	Tiers    []tierRow
+	Pooled   bool       // some tier has workers
+	Graph    *callGraph // nil without a model
 	Replicas []chart.Chart
 	MPARD    chart.Chart
 	Events   []loop.Event // the latest first
@@ -48,12 +50,13 @@ type classCharts struct {
 
 type tierRow struct {
 	config.Tier
-	Size        size
-	Utilization monitor.Reading
-	Bottleneck  bool
-	Demands     []demand
-	Effector    loop.EffectorView // of no Kind where there is none
-	Trouble     bool
+	Size                 size
+	Utilization          monitor.Reading
+	Workers, WorkersBusy monitor.Reading
+	Bottleneck           bool
+	Demands              []demand
+	Effector             loop.EffectorView // of no Kind where there is none
+	Trouble              bool
 }
 
 type demand struct {
@@ -89,6 +92,7 @@ func (d *dashboard) serveService(w http.ResponseWriter, r *http.Request) {
 	page.Headroom, curves = loadCurves(live, page.summary, decisions)
 	if hasModel {
 		page.WhatIf = newWhatIfPanel(r.Context(), live, page.Decision.Status, query)
+		page.Graph = newCallGraph(live, service.Config, page.Decision)
 	}
 	for _, class := range history.Classes() {
 		page.Classes = append(page.Classes, classCharts{history.Latency(class), history.Load(class), curves[class]})
@@ -103,6 +107,7 @@ func (d *dashboard) serveService(w http.ResponseWriter, r *http.Request) {
 		page.Tiers = append(page.Tiers, newTierRow(page.summary, i, live))
 		page.Replicas = append(page.Replicas, history.Replicas(i))
 	}
+	page.Pooled = slices.ContainsFunc(page.Tiers, func(t tierRow) bool { return t.Workers.Known() })
 	page.MPARD = history.MPARD()
 	events := d.view.Events(name)
 	page.Events = slices.Clone(events[max(0, len(events)-eventsShown):])
@@ -133,7 +138,10 @@ func newTierRow(s summary, index int, live model.Model) tierRow {
 	decided, effector := s.Decision.Tiers[tier.Name], s.Effectors[tier.Name]
 	row := tierRow{
 		Tier: tier, Size: s.Sizes[index], Utilization: decided.Utilization, Bottleneck: s.Decision.Bottleneck == tier.Name,
-		Effector: effector, Trouble: inTrouble(effector.State),
+		Effector: effector, Trouble: inTrouble(effector.State), Workers: decided.Workers, WorkersBusy: decided.WorkersBusy,
+	}
+	if !row.Workers.Known() && tier.Workers > 0 {
+		row.Workers = monitor.Read(float64(tier.Workers))
 	}
 	if i := slices.IndexFunc(live.Tiers, func(t model.Tier) bool { return t.Name == tier.Name }); i >= 0 {
 		for k, seconds := range live.Tiers[i].Demand {
