@@ -24,7 +24,7 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo [--listen ADDRESS] [--duration D]",
 		Short: "Start a small real shop under changing load, and control it",
-		Long: `Demo starts a three-tier shop of real processes on this machine, under a load that rises and
+		Long: `Demo starts a four-tier shop of real processes on this machine, under a load that rises and
 falls every four minutes. The same daemon as in 'apemd run' scrapes the shop, learns it and
 scales it. The terminal shows predicted beside observed latency, each change with its
 reason, and a summary at the end.

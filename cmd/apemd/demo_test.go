@@ -86,14 +86,14 @@ func TestDemoPredictsRecordsAndEndsOnInterrupt(t *testing.T) {
 	record := filepath.Join(t.TempDir(), "shop")
 	d := startDemo(t, "--record", record)
 	dashboard := d.await(t, `http://\S+`)
-	d.await(t, `^ *\d:\d\d( +\d+!?){8}  \w+$`) // a row in which nothing is unknown
+	d.await(t, `^ *\d:\d\d( +\d+!?){9}  \w+$`) // a row in which nothing is unknown
 
 	answer, err := http.Get(dashboard)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer answer.Body.Close()
-	if page, err := io.ReadAll(answer.Body); err != nil || !strings.Contains(string(page), "scales 3 of 3 tiers") {
+	if page, err := io.ReadAll(answer.Body); err != nil || !strings.Contains(string(page), "scales 4 of 4 tiers") {
 		t.Errorf("the dashboard does not show the shop: %v\n%s", err, page)
 	}
 

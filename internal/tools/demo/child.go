@@ -25,10 +25,8 @@ func RunChild(role string) error {
 	if role == janitorRole {
 		return runJanitor(os.Stdin, os.Stdout)
 	}
-	for i, tier := range tiers {
-		if tier.name == role {
-			return runReplica(tier, i == len(tiers)-1, os.Stdin, os.Stdout)
-		}
+	if i := tierIndex(role); i >= 0 {
+		return runReplica(tiers[i], os.Stdin, os.Stdout)
 	}
 	return fmt.Errorf("no process of the demo is called %q; run 'apemd demo'", role)
 }

@@ -34,12 +34,21 @@ services:
 {{- end}}
     tiers:
 {{- range .Tiers}}
-      - name: {{.}}
+      - name: {{.Name}}
         cores: {{$.Cores}}
+        workers: {{.Workers}}
+{{- if .Calls}}
+        calls: [{{.Calls}}]
+        parallel: {{.Parallel}}
+{{- end}}
         max_replicas: {{$.MaxReplicas}}
         startup: {{$.Startup}}
-        cpu: process_cpu_seconds_total{tier="{{.}}"}
-        replicas: shop_ready_replicas{tier="{{.}}"}
+        cpu: process_cpu_seconds_total{tier="{{.Name}}"}
+        replicas: shop_ready_replicas{tier="{{.Name}}"}
+        busy: shop_busy_workers{tier="{{.Name}}"}
+        requests:
+          summary: shop_visit_duration_seconds{tier="{{.Name}}"}
+          errors: '{code=~"5.."}'
         effector: {webhook: {url: "http://{{$.Gateway}}/scale"}}
 {{- end}}
 `))
@@ -47,6 +56,11 @@ services:
 // configText is all that the daemon is told about the shop.
 func configText(listen, gateway, stateDir string) (string, error) {
 	type class struct{ Name, Stat, Objective string }
+	type tier struct {
+		Name, Calls string
+		Workers     int
+		Parallel    bool
+	}
 	fields := struct {
 		StateDir, Targets                string
 		Listen, Gateway, Service         string
@@ -54,7 +68,7 @@ func configText(listen, gateway, stateDir string) (string, error) {
 		Cores                            float64
 		MaxReplicas                      int
 		Classes                          []class
-		Tiers                            []string
+		Tiers                            []tier
 	}{
 		StateDir: stateDir, Targets: targetsName,
 		Listen: listen, Gateway: gateway, Service: serviceName,
@@ -65,7 +79,11 @@ func configText(listen, gateway, stateDir string) (string, error) {
 		fields.Classes = append(fields.Classes, class{c.name, c.stat.String(), c.objective.String()})
 	}
 	for _, t := range tiers {
-		fields.Tiers = append(fields.Tiers, t.name)
+		var callees []string
+		for _, call := range t.calls {
+			callees = append(callees, call.tier)
+		}
+		fields.Tiers = append(fields.Tiers, tier{t.name, strings.Join(callees, ", "), t.workers, t.parallel})
 	}
 	var text strings.Builder
 	err := configTemplate.Execute(&text, fields)

@@ -28,8 +28,8 @@ type member struct {
 	phase phase
 }
 
-// fleet is the shop's orchestrator. It starts and stops replicas, tells each where the next tier
-// is, and lists them in a file for the daemon's scraper to discover.
+// fleet is the shop's orchestrator. It starts and stops replicas, tells each where its callees
+// are, and lists them in a file for the daemon's scraper to discover.
 type fleet struct {
 	targetsFile string
 	entry       *balancer // is told the first tier's addresses
@@ -210,8 +210,10 @@ func (f *fleet) publish() error {
 		if m.phase != draining {
 			size++
 		}
-		// A write fails only if the replica has ended, and forget deals with that.
-		fmt.Fprintln(m.stdin, strings.Join(f.addresses(m.tier+1, ready), " "))
+		for _, call := range tiers[m.tier].calls {
+			// A write fails only if the replica has ended, and forget deals with that.
+			fmt.Fprintln(m.stdin, call.tier, strings.Join(f.addresses(tierIndex(call.tier), ready), " "))
+		}
 	}
 	f.entry.set(f.addresses(0, ready))
 	f.usage.resize(time.Now(), size)

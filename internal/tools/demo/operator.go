@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -38,7 +37,7 @@ func operatorHandler(g *gateway, f *fleet, scaled func(now time.Time, request sc
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
-		tier := slices.IndexFunc(tiers, func(t tierSpec) bool { return t.name == request.Tier })
+		tier := tierIndex(request.Tier)
 		if tier < 0 || request.Replicas < 1 || request.Replicas > maxReplicas {
 			http.Error(w, fmt.Sprintf("name a tier of the shop, and 1 to %d replicas", maxReplicas), http.StatusBadRequest)
 			return

@@ -74,8 +74,9 @@ func (r *report) field(name, value string) {
 func (r *report) introduce(dashboard, configFile string, duration time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.printf("%s\n\n", wrap("", fmt.Sprintf("A shop is running on this machine: web → app → db, each replica a process held to %g cores. "+
-		"Its load rises and falls every %g minutes. apemd is told the objectives, but not what a request costs. "+
+	r.printf("%s\n\n", wrap("", fmt.Sprintf("A shop is running on this machine: web calls app and api at once, and app calls db. "+
+		"Each replica is a process held to %g cores, and api runs out of workers long before CPU. "+
+		"The load rises and falls every %g minutes. apemd is told the objectives, pools and calls, but not what a request costs. "+
 		"It learns that, predicts each window's latency, and scales the shop.", quota, swing.Minutes())))
 	var objectives []string
 	for _, c := range classes {

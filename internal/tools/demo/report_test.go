@@ -24,7 +24,7 @@ func decisionAt(second int, status step.Status, predicted, observed float64) ste
 	return step.Decision{
 		Time: epoch.Add(time.Duration(second) * time.Second), Status: status,
 		Classes: map[string]step.ClassDecision{"browse": class, "checkout": class},
-		Tiers:   map[string]step.TierDecision{"web": one, "app": one, "db": one},
+		Tiers:   map[string]step.TierDecision{"web": one, "app": one, "api": one, "db": one},
 	}
 }
 
@@ -49,17 +49,17 @@ func TestTheReport(t *testing.T) {
 	r.summarize(epoch.Add(15*time.Second), newMinuteJudge(epoch), used)
 
 	want := `
-                browse p95 (ms)   checkout mean (ms)     replicas
- time req/s  predicted observed   predicted observed  web app  db  status
- 0:05    40          -      200           -      100    1   1   1  learning
+                browse p95 (ms)   checkout mean (ms)         replicas
+ time req/s  predicted observed   predicted observed  web app api  db  status
+ 0:05    40          -      200           -      100    1   1   1   1  learning
        Reason: db is busy
        ▲ scaled db 1 → 2: started 1 process
- 0:10    40        360      400!        180      200    1   1   1  ok
+ 0:10    40        360      400!        180      200    1   1   1   1  ok
        Reason: browse would reach p95 420ms at the forecast 25/s; app is the
        bottleneck, and web has room to spare
        ▲ scaled app 1 → 3: started 2 processes
        ▼ scaled web 2 → 1: retired 1 process
- 0:15     -          -        -           -        -    -   -   -  stale
+ 0:15     -          -        -           -        -    -   -   -   -  stale
        Reason: no data
        This machine is busy: the demo waits 25ms for its turn on a core. That
        adds latency which no replica removes.

@@ -1,9 +1,10 @@
-// Package demo runs a small three-tier shop of real processes under a changing load,
+// Package demo runs a small shop of real processes under a changing load,
 // and lets the ordinary daemon learn and scale it.
 package demo
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/apemd/apemd/model"
@@ -24,15 +25,46 @@ const (
 type tierSpec struct {
 	name     string
 	replicas int // at the start
-	// work is the mean CPU time of a request, by class. The daemon is not told it.
-	work map[string]time.Duration
+	workers  int // of a replica; one is held through a visit's work, wait and calls
+	// The mean CPU time of a visit and its mean time off the CPU, by class. The daemon is told neither.
+	work, wait map[string]time.Duration
+	calls      []callSpec
+	parallel   bool // the calls are made at once
 }
 
-// tiers are in the order that a request passes through them.
+type callSpec struct {
+	tier  string
+	count map[string]int // by class; the daemon is not told it
+}
+
+func byClass[T any](browse, checkout T) map[string]T {
+	return map[string]T{"browse": browse, "checkout": checkout}
+}
+
+// ampleWorkers is a pool that fills only once the CPU has.
+const ampleWorkers = 64
+
+// tiers begin with the one that takes the gateway's requests.
 var tiers = []tierSpec{
-	{"web", 1, map[string]time.Duration{"browse": 500 * time.Microsecond, "checkout": 500 * time.Microsecond}},
-	{"app", 2, map[string]time.Duration{"browse": 1800 * time.Microsecond, "checkout": 3500 * time.Microsecond}},
-	{"db", 1, map[string]time.Duration{"browse": 600 * time.Microsecond, "checkout": 2500 * time.Microsecond}},
+	{
+		name: "web", replicas: 1, workers: ampleWorkers, work: byClass(300*time.Microsecond, 300*time.Microsecond),
+		calls: []callSpec{{"app", byClass(1, 1)}, {"api", byClass(1, 1)}}, parallel: true,
+	},
+	{
+		name: "app", replicas: 2, workers: ampleWorkers, work: byClass(1500*time.Microsecond, 3000*time.Microsecond),
+		calls: []callSpec{{"db", byClass(1, 2)}},
+	},
+	// As if it asked another company's service, api runs out of workers while its CPU is nearly idle.
+	{
+		name: "api", replicas: 1, workers: 4, work: byClass(100*time.Microsecond, 100*time.Microsecond),
+		wait: byClass(60*time.Millisecond, 110*time.Millisecond),
+	},
+	{name: "db", replicas: 1, workers: ampleWorkers, work: byClass(500*time.Microsecond, 1000*time.Microsecond)},
+}
+
+// tierIndex is -1 for a name that no tier has.
+func tierIndex(name string) int {
+	return slices.IndexFunc(tiers, func(t tierSpec) bool { return t.name == name })
 }
 
 type classSpec struct {
