@@ -25,3 +25,21 @@ func TestWhatIfNamesAFullPoolAndTriesWorkers(t *testing.T) {
 		t.Errorf("got %q and %+v", p.Verdict, row)
 	}
 }
+
+func TestWhatIfTakesALearnedFractionOfWorkers(t *testing.T) {
+	live, err := modelfile.Load("../../../examples/models/layers.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	live.Tiers[1].Workers, live.Tiers[1].Replicas = 2.37, 40
+	shown := newWhatIfPanel(t.Context(), live, step.OK, nil).Tiers[1].Fields[2]
+	p := newWhatIfPanel(t.Context(), live, step.OK, url.Values{shown.Name: {shown.Live}})
+	if shown.Live != "2.37" || p.Error != "" {
+		t.Fatalf("the form shows %q, and answers %q", shown.Live, p.Error)
+	}
+	for _, row := range p.Rows {
+		if row.Cells[0] != row.Cells[1] {
+			t.Errorf("the same workers changed %+v", row)
+		}
+	}
+}

@@ -100,7 +100,7 @@ paths:
           description: The workers of each of a tier's replicas, as `workers[app]=16`.
           style: deepObject
           explode: true
-          schema: {type: object, additionalProperties: {type: integer, minimum: 1, maximum: 10000}}
+          schema: {type: object, additionalProperties: {type: number, minimum: 1, maximum: 100000}}
         - name: speed
           in: query
           description: A factor on a tier's speed. `speed[app]=2` halves its demands.
@@ -307,7 +307,7 @@ components:
         utilization: {type: number, minimum: 0, description: Per core; above 1 when overloaded.}
         queue: {type: number, minimum: 0, description: Requests present in all replicas.}
         refused: {$ref: "#/components/schemas/Amount"}
-        workers: {type: integer, minimum: 1, description: Of one replica. Left out without a pool.}
+        workers: {type: number, minimum: 1, description: Of one replica. A learned size may have a fraction. Left out without a pool.}
         busy: {type: number, minimum: 0, description: The share of the workers in use; above 1 when the pool is full.}
         visits: {type: number, minimum: 0, description: "A second, from every caller. Only in a model with workers, waits, calls or quotas, as is `time`."}
         time:

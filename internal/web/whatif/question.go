@@ -28,7 +28,7 @@ var parameters = map[string]parameter{
 	"mix":      {"class", 0, 100, false, "a percentage of the requests"},
 	"users":    {"class", 1, maxUsers, true, "a whole number of users"},
 	"replicas": {"tier", 1, 10_000, true, "a whole number of replicas"},
-	"workers":  {"tier", 1, 10_000, true, "a whole number of workers a replica"},
+	"workers":  {"tier", 1, 100_000, false, "a number of workers a replica"},
 	"speed":    {"tier", 0.01, 100, false, "a factor on the tier's speed"},
 }
 
