@@ -56,6 +56,13 @@ func (l *Learner) MarshalJSON() ([]byte, error) { return json.Marshal(&l.parts) 
 // UnmarshalJSON takes up what MarshalJSON wrote, in this release or an earlier one, under the
 // Learner's own config.
 func (l *Learner) UnmarshalJSON(text []byte) error {
+	var document any
+	if err := json.Unmarshal(text, &document); err != nil {
+		return err
+	}
+	if err := checkNumbers("learner", document, amount); err != nil {
+		return err
+	}
 	var p parts
 	err := json.Unmarshal(text, &p)
 	if err == nil && p.Reader.Tiers == nil {

@@ -2,8 +2,10 @@ package step_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -36,7 +38,31 @@ func spoil(path string, value any, set func(any), try func(path string)) {
 	set(value)
 }
 
-func TestCorruptPolicyStateIsRefusedOrHarmless(t *testing.T) {
+func TestCorruptPolicyStateIsRefusedOrHarmless(t *testing.T) { checkCorrupt(t, "policy") }
+
+func TestCorruptLearnerStateIsRefusedOrHarmless(t *testing.T) { checkCorrupt(t, "learner") }
+
+func TestStateLearnedFromGarbledWindowsIsNotTakenForCorrupt(t *testing.T) {
+	r := newTrial(t, 60)
+	for seed, share := range []float64{0, 0.01, 0.1, 0.5} {
+		rng, c := rand.New(rand.NewPCG(uint64(seed), 1)), step.NewController(r.config, sim.Interval)
+		for i := range 100 {
+			r.load = float64(1 + 100*(i/20%2))
+			w := r.Next()
+			garble(rng, &w, share)
+			if c.Step(w); i%3 > 0 {
+				continue
+			}
+			state, err := c.MarshalJSON()
+			if err = errors.Join(err, step.NewController(r.config, sim.Interval).Restore(state)); err != nil {
+				t.Fatalf("with a share of %v garbled, at window %d: %v", share, i, err)
+			}
+		}
+	}
+}
+
+func checkCorrupt(t *testing.T, part string) {
+	t.Helper()
 	r := newTrial(t, 60)
 	r.run(3 * time.Minute)
 	r.Dependency = 1
@@ -45,6 +71,9 @@ func TestCorruptPolicyStateIsRefusedOrHarmless(t *testing.T) {
 	var document map[string]any
 	if err != nil || json.Unmarshal(state, &document) != nil {
 		t.Fatal("the state is not JSON")
+	}
+	if err := r.controller.Restore(state); err != nil {
+		t.Fatal(err)
 	}
 	var windows []monitor.Window
 	for i := range 4 {
@@ -76,5 +105,5 @@ func TestCorruptPolicyStateIsRefusedOrHarmless(t *testing.T) {
 			panic(err)
 		}
 	}
-	spoil("policy", document["policy"], func(x any) { document["policy"] = x }, try)
+	spoil(part, document[part], func(x any) { document[part] = x }, try)
 }
