@@ -100,3 +100,21 @@ func TestBadCallsAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestTrafficLoadsATierAndNotItsCallersOrCallees(t *testing.T) {
+	for traffic, rate := range map[float64]float64{0: 10, 1: 10, 0.5: 5, 3: 30} {
+		m := openAt(10, pool("web", 0, 0.01, call("api", 1)), pool("api", 4, 0.1), pool("db", 0, 0.02))
+		m.Tiers[1].Traffic = traffic
+		near(t, "the mean", solved(t, m).Classes[0].Mean, 0.03+poolTime(4, rate, 0.1), 0.01)
+		m.Tiers[1].Calls = []model.Call{call("db", 1)}
+		r := solved(t, m)
+		near(t, "the share of workers in use", r.Tiers[1].Busy, rate*0.12/4, 1e-6)
+		for k, visits := range []float64{10, rate, 10} {
+			near(t, m.Tiers[k].Name+"'s visits", r.Tiers[k].Visits, visits, 1e-9)
+		}
+	}
+	m := openAt(10, pool("api", 4, 0.1))
+	if m.Tiers[0].Traffic = 5; solved(t, m).Stable {
+		t.Error("other callers cannot fill a pool")
+	}
+}

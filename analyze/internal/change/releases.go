@@ -16,6 +16,9 @@ import (
 // Agreeing is how many outliers in a row make a change.
 const Agreeing = 3
 
+// deviations is how far out a window is an outlier.
+const deviations = 3.5
+
 // Releases follows one of each tier's costs, its work or its waits, against the network's.
 type Releases struct {
 	Cost  graybox.Cost `json:"-"`
@@ -47,7 +50,7 @@ func (r *Releases) Rising() bool {
 
 // gate gives the middle of a tier's drift, and how far from it a window is an outlier.
 func (r *Releases) gate(samples []graybox.Sample, tier int) (middle, width float64) {
-	const deviations, narrowest = 3.5, 0.1
+	const narrowest = 0.1
 	var room [fitting.RecentWindows]float64
 	drifts := room[:0]
 	for i := range samples {
@@ -94,7 +97,7 @@ func (r *Releases) warmUp(o *observe.Observation, tier int, excess float64) bool
 
 // Level is a tier's recent work over the work fitted. It follows slow drift between fits.
 func (r *Releases) Level(recent []graybox.Sample, tier int) float64 {
-	const fading = 0.88
+	const fading, usualDrift = 0.88, 0.2
 	recent = without(recent, r.Tiers[tier].count())
 	middle, width := r.gate(recent, tier)
 	var total, sum float64
@@ -106,7 +109,9 @@ func (r *Releases) Level(recent []graybox.Sample, tier int) float64 {
 			total, sum = total+weight, sum+weight*drift
 		}
 	}
-	return math.Exp(sum / (total + 0.5))
+	// The more that windows scatter, the more of them it takes to move away from the fit.
+	scatter := width / deviations / usualDrift
+	return math.Exp(sum / (total + max(scatter*scatter, 0.5)))
 }
 
 // Strain is the factor on a tier's demands that the window shows and the model, at level, has not

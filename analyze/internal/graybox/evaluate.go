@@ -19,17 +19,22 @@ type tierState struct {
 	cpuTime, waitTime []float64
 	// hold is the time for which workers are held, and total that and the queue for them.
 	hold, total []float64
-	overlap     []float64 // what making its calls at once leaves of their time
+	atOnce      []callSlope // by class and then callee, where calls are parallel
 
 	busy, full float64 // workers in use, and their share of all
 	queue      float64 // a visit's seconds waiting for one
-	// How the logarithm of queue changes with those of full and of the pool's size.
-	byFull, byWorkers float64
+	// How the logarithm of queue changes with those of full, of the pool's size and of spread.
+	byFull, byWorkers, bySpread float64
+	square                      float64 // the mean square of a visit's hold
 
 	// What a residual owes to each part of a request's time, while its gradient is worked out.
 	toOwn, toCalls, toQueue []float64
 	owed                    bool
 }
+
+// callSlope holds how the seconds of parallel calls change with the logarithms of one callee's
+// mean and count.
+type callSlope struct{ mean, count float64 }
 
 // evaluator solves the network for one sample after another, without allocating.
 type evaluator struct {
@@ -41,7 +46,7 @@ type evaluator struct {
 }
 
 func newEvaluator(n *Network) *evaluator {
-	const perTier = 8
+	const perTier = 7
 	classes := len(n.Delay)
 	e := &evaluator{Network: n, graph: n.graph(), tiers: make([]tierState, len(n.Tiers))}
 	room := make([]float64, (perTier*classes+2)*len(n.Tiers)+n.scaleAt()+1)
@@ -51,8 +56,11 @@ func newEvaluator(n *Network) *evaluator {
 	}
 	for k := range e.tiers {
 		t := &e.tiers[k]
-		for _, part := range [perTier]*[]float64{&t.cpuTime, &t.waitTime, &t.hold, &t.total, &t.overlap, &t.toOwn, &t.toCalls, &t.toQueue} {
+		for _, part := range [perTier]*[]float64{&t.cpuTime, &t.waitTime, &t.hold, &t.total, &t.toOwn, &t.toCalls, &t.toQueue} {
 			*part = take(classes)
+		}
+		if n.Tiers[k].Parallel {
+			t.atOnce = make([]callSlope, classes*len(e.callees[k]))
 		}
 	}
 	e.means, e.counts, e.gradient = take(len(n.Tiers)), take(len(n.Tiers)), room
@@ -82,7 +90,7 @@ func (e *evaluator) evaluate(s *Sample, levels []Level, slopes bool) {
 		state.busy = 0
 		for c, class := range s.Classes {
 			state.cpuTime[c], state.waitTime[c] = t.Demand[c]*level.Work*state.pace, t.wait(c)*level.Wait
-			state.hold[c] = state.cpuTime[c] + state.waitTime[c] + e.calls(k, c)
+			state.hold[c] = state.cpuTime[c] + state.waitTime[c] + e.calls(k, c, slopes)
 			state.busy += state.traffic * class.Rate * state.hold[c]
 		}
 		e.queueFor(s, k, slopes)
@@ -93,18 +101,31 @@ func (e *evaluator) evaluate(s *Sample, levels []Level, slopes bool) {
 }
 
 // calls is the time that a class's request spends in a tier's callees.
-func (e *evaluator) calls(tier, class int) (seconds float64) {
+func (e *evaluator) calls(tier, class int, slopes bool) (seconds float64) {
 	t, callees := &e.Tiers[tier], e.callees[tier]
 	for i, j := range callees {
 		visits := e.Tiers[j].VisitsBy(class)
 		e.means[i], e.counts[i] = e.tiers[j].total[class]/visits, visits/e.callers[j]/t.VisitsBy(class)
 		seconds += e.tiers[j].total[class] / e.callers[j]
 	}
-	overlap := &e.tiers[tier].overlap[class]
-	if *overlap = 1; t.Parallel && seconds > 0 {
-		*overlap = t.VisitsBy(class) * queueing.Longest(e.means[:len(callees)], e.counts) / seconds
+	if !t.Parallel {
+		return seconds
 	}
-	return seconds * *overlap
+	longest := func() float64 { return t.VisitsBy(class) * queueing.Longest(e.means[:len(callees)], e.counts) }
+	if seconds = longest(); !slopes {
+		return seconds
+	}
+	slopeIn := func(input *float64) float64 {
+		before := *input
+		*input *= 1 + nudge
+		nudged := longest()
+		*input = before
+		return (nudged - seconds) / nudge
+	}
+	for i := range callees {
+		e.tiers[tier].atOnce[class*len(callees)+i] = callSlope{slopeIn(&e.means[i]), slopeIn(&e.counts[i])}
+	}
+	return seconds
 }
 
 // queueFor finds the wait for a worker. Past steadyLimit the curve goes on as that of the CPU does.
@@ -117,20 +138,21 @@ func (e *evaluator) queueFor(s *Sample, tier int, slopes bool) {
 	for c, class := range s.Classes {
 		square += state.traffic * class.Rate * state.hold[c] * state.hold[c] / t.VisitsBy(c) / state.rate
 	}
-	scv := (1+WaitSCV)*square/(mean*mean) - 1
-	wait := func(full, workers float64) float64 {
+	spread := (1 + WaitSCV) * square / (mean * mean) // 1 + the hold's SCV
+	wait := func(full, workers, spread float64) float64 {
 		beyond := 1.0
 		if full *= state.others; full > steadyLimit {
 			full, beyond = steadyLimit, 1+steepness*math.Log(full/steadyLimit)
 		}
-		return beyond*queueing.PoolWait(full, workers, float64(replicas), queueing.Balancer(t.Balancer), scv) + 1e-12
+		return beyond*queueing.PoolWait(full, workers, float64(replicas), queueing.Balancer(t.Balancer), spread-1) + 1e-12
 	}
 	state.full = state.busy / (float64(replicas) * t.Workers)
-	at := wait(state.full, t.Workers)
+	at := wait(state.full, t.Workers, spread)
 	state.queue = t.PoolQueueing * at * mean
 	if slopes {
-		state.byFull = (wait(state.full*(1+nudge), t.Workers)/at - 1) / nudge
-		state.byWorkers = (wait(state.full/(1+nudge), t.Workers*(1+nudge))/at - 1) / nudge
+		state.byFull = (wait(state.full*(1+nudge), t.Workers, spread)/at - 1) / nudge
+		state.byWorkers = (wait(state.full/(1+nudge), t.Workers*(1+nudge), spread)/at - 1) / nudge
+		state.square, state.bySpread = square, (wait(state.full, t.Workers, spread*(1+nudge))/at-1)/nudge
 	}
 }
 
@@ -232,7 +254,7 @@ func (e *evaluator) waitDrift(s *Sample, tier int) float64 {
 	if held <= 0 || waiting <= telling*state.busy {
 		return 0
 	}
-	if below, seen := e.below(s, tier); seen && !t.Parallel {
+	if below, seen := e.below(s, &e.graph, tier); seen && !t.Parallel {
 		held -= below - calling
 	}
 	// Never exactly 0, which stands for unmeasured.

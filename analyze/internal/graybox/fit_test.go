@@ -146,10 +146,10 @@ func TestOutliersHardlyMoveTheFit(t *testing.T) {
 		tr.wantDelays(t, n)
 		tr.wantPredictions(t, n)
 	})
-	// These do trade the scale against delay and queueing, which leaves the predicted means as they are.
 	t.Run("in CPU", func(t *testing.T) {
 		tr, n := spoiled(func(s *Sample) { s.Tiers[1].CPU *= 3 })
 		tr.wantDemands(t, n, 0.03)
+		tr.wantDelays(t, n)
 		tr.wantPredictions(t, n)
 	})
 }
@@ -179,4 +179,38 @@ func TestLatencyAloneGivesAModelThatPredictsIt(t *testing.T) {
 	tr := newTruth()
 	history := eachTier(tr.varied(200), func(t *TierSample) { t.CPU, t.Inflight = 0, 0 })
 	tr.wantPredictions(t, fitted(tr.blank(), history))
+}
+
+func TestScaleFallsOnlyForRequestsQuickerThanTheirCPU(t *testing.T) {
+	tr := newTruth()
+	tr.delay = []float64{0.001, 0.001}
+	wantWithin(t, "the scale with next to no delay", fitted(tr.blank(), tr.varied(100)).Scale, 1, 0.02)
+	history := tr.varied(100)
+	for i := range history {
+		history[i].Classes[0].Mean *= 0.4
+		history[i].Classes[1].Mean *= 0.4
+	}
+	wantNear(t, "the scale where a timer misses most of the work", fitted(tr.blank(), history).Scale, 0.4, 0.2)
+}
+
+func TestTenTiersInANarrowRangeOfLoadKeepTheirScale(t *testing.T) {
+	tr := newTruth()
+	tr.tiers, tr.delay, tr.noise = slices.Repeat(tr.tiers[:1], 10), []float64{0.008, 0.008}, 0.08
+	for k := range tr.tiers {
+		tr.tiers[k].Demand = slices.Repeat([]float64{0.0002 * float64(k+1)}, 2)
+	}
+	history := make([]Sample, 96)
+	for i := range history {
+		history[i] = tr.sample([]float64{tr.between(95, 105), tr.between(45, 55)}, slices.Repeat([]int{1}, 10)...)
+		history[i].Serial = i
+	}
+	n := fitted(tr.blank(), eachTier(history, func(t *TierSample) { t.Inflight = 0 }))
+	wantWithin(t, "the scale", n.Scale, 1, 0)
+	tr.noise = 0
+	double := tr.sample([]float64{200, 100}, slices.Repeat([]int{1}, 10)...)
+	for c, mean := range meansOf(n, double, 1) {
+		if want := double.Classes[c].Mean; n.Delay[c] > history[0].Classes[c].Mean || mean < 0.9*want || mean > 1.6*want {
+			t.Errorf("class %d has a delay of %.4f, and at twice the load a mean of %.4f, want a cautious %.4f", c, n.Delay[c], mean, want)
+		}
+	}
 }

@@ -132,22 +132,30 @@ func (n *Network) layer(history []Sample, computing float64) {
 			t.Workers = math.Inf(1) // until the first estimate
 		}
 		// A caller that holds fewer requests than its callees together cannot be calling them in turn.
-		t.Parallel = len(g.callees[k]) > 0 && (t.ToldParallel || typical(history, func(s *Sample) float64 { return g.overlap(s, k) }) > 1.05)
+		t.Parallel = len(g.callees[k]) > 0 && (t.ToldParallel || typical(history, func(s *Sample) float64 { return n.overlap(s, &g, k) }) > 1.05)
 	}
 }
 
+// ownShare is the part of a tier's visits in a sample that other services do not account for.
+func (t *Tier) ownShare(s *Sample, tier int) float64 {
+	if t.Others == 0 || s.Tiers[tier].Rate == 0 {
+		return 1
+	}
+	return min(max(1-t.Others/s.Tiers[tier].Rate, 1/t.traffic(s, tier)), 1)
+}
+
 // below is the requests that a tier's callees were seen to hold for it, and whether all were seen.
-func (g *graph) below(s *Sample, tier int) (requests float64, seen bool) {
+func (n *Network) below(s *Sample, g *graph, tier int) (requests float64, seen bool) {
 	seen = true
 	for _, j := range g.callees[tier] {
-		requests, seen = requests+s.Tiers[j].Present/g.callers[j], seen && s.Tiers[j].Present > 0
+		requests, seen = requests+n.Tiers[j].ownShare(s, j)*s.Tiers[j].Present/g.callers[j], seen && s.Tiers[j].Present > 0
 	}
 	return requests, seen
 }
 
 // overlap is the requests that a tier's callees hold over those that wait for them, or 0 if unknown.
-func (g *graph) overlap(s *Sample, tier int) float64 {
-	below, seen := g.below(s, tier)
+func (n *Network) overlap(s *Sample, g *graph, tier int) float64 {
+	below, seen := n.below(s, g, tier)
 	if waiting := s.Tiers[tier].Present - s.Tiers[tier].CPU; seen && waiting > 0 {
 		return below / waiting
 	}
@@ -202,7 +210,7 @@ func (n *Network) firstWaits(history []Sample, g *graph, latency []float64, left
 func (n *Network) waitShown(s *Sample, g *graph, tier int, least float64) float64 {
 	seen := &s.Tiers[tier]
 	own := seen.Inflight
-	if below, known := g.below(s, tier); own == 0 && known && seen.Busy+seen.Present > 0 {
+	if below, known := n.below(s, g, tier); own == 0 && known && seen.Busy+seen.Present > 0 {
 		if own = seen.Busy; own == 0 {
 			own = seen.Present
 		}

@@ -185,10 +185,8 @@ func (e *evaluator) backward(s *Sample) {
 			if toPace += state.toOwn[c] * state.cpuTime[c]; e.Layered {
 				e.gradient[e.waitAt(k, c)] += state.toOwn[c] * state.waitTime[c]
 			}
-			for _, j := range e.callees[k] {
-				if weight := state.toCalls[c] * state.overlap[c] / e.callers[j]; weight != 0 {
-					e.tiers[j].owe(c, weight, weight, weight)
-				}
+			if state.toCalls[c] != 0 {
+				e.backwardCalls(k, c)
 			}
 			state.toOwn[c], state.toCalls[c], state.toQueue[c] = 0, 0, 0
 		}
@@ -199,7 +197,24 @@ func (e *evaluator) backward(s *Sample) {
 	}
 }
 
-// backwardQueue follows queue = scale × wait(full, workers) × busy / rate.
+// backwardCalls passes on what is owed to a tier's calls. Made at once, they also depend on how
+// many visits a callee's time is split into.
+func (e *evaluator) backwardCalls(tier, class int) {
+	state, callees := &e.tiers[tier], e.callees[tier]
+	for i, j := range callees {
+		owed, total := state.toCalls[class], e.tiers[j].total[class]
+		weight := owed / e.callers[j]
+		if state.atOnce != nil && total > 0 {
+			by := state.atOnce[class*len(callees)+i]
+			weight = owed * by.mean / total
+			e.gradient[e.visitsAt(j, class)] += owed * (by.count - by.mean)
+			e.gradient[e.visitsAt(tier, class)] -= owed * (by.count - by.mean)
+		}
+		e.tiers[j].owe(class, weight, weight, weight)
+	}
+}
+
+// backwardQueue follows queue = scale × wait(full, workers, spread) × busy / rate.
 func (e *evaluator) backwardQueue(s *Sample, tier int) {
 	t, state := &e.Tiers[tier], &e.tiers[tier]
 	toQueue := 0.0
@@ -209,10 +224,14 @@ func (e *evaluator) backwardQueue(s *Sample, tier int) {
 	}
 	e.gradient[e.poolQueueingAt(tier)] += toQueue
 	e.gradient[e.workersAt(tier)] += toQueue * state.byWorkers
-	e.addVisits(s, tier, -toQueue)
+	toSpread := toQueue * state.bySpread
+	e.addVisits(s, tier, toSpread-toQueue)
 	e.addTraffic(s, tier, toQueue*state.byFull)
 	for c, class := range s.Classes {
-		weight := toQueue * (1 + state.byFull) * state.traffic * class.Rate / state.busy
+		rate := state.traffic * class.Rate
+		ofSquare := rate * state.hold[c] / t.VisitsBy(c) / (state.rate * state.square) // its share, for each second held
+		e.gradient[e.visitsAt(tier, c)] -= toSpread * ofSquare * state.hold[c]
+		weight := (toQueue*(1+state.byFull)-2*toSpread)*rate/state.busy + 2*toSpread*ofSquare
 		state.owe(c, weight, weight, 0)
 	}
 }

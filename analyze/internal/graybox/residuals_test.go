@@ -34,27 +34,33 @@ func TestGradientsMatchFiniteDifferences(t *testing.T) {
 		"a measured clock":   func(n *Network, s *Sample) { n.Tiers[1].Clock.Top, s.Tiers[1].Hertz = 3e9, 2.5e9 },
 	} {
 		t.Run(name, func(t *testing.T) {
-			const step = 1e-5
 			tr := newTruth()
 			n, s := tr.known(), tr.sample([]float64{100, 50}, 4, 5)
 			edit(n, &s)
-			residuals := residualsOf(n, &s)
-			if len(residuals) != 4 {
-				t.Fatalf("%d residuals, want one for each tier and class", len(residuals))
-			}
-			for at, unknown := range n.unknowns() {
-				before := *unknown
-				*unknown = before * math.Exp(step)
-				above := residualsOf(n, &s)
-				*unknown = before * math.Exp(-step)
-				below := residualsOf(n, &s)
-				*unknown = before
-				for i, r := range residuals {
-					want := (below[i].miss - above[i].miss) / (2 * step)
-					wantWithin(t, fmt.Sprintf("signal %d's slope in unknown %d", r.signal, at), r.gradient[at], want, 1e-4+0.005*math.Abs(want))
-				}
-			}
+			wantGradients(t, n, &s, 4, 0.005)
 		})
+	}
+}
+
+// wantGradients checks so many residuals' slopes, each to a share of itself.
+func wantGradients(t *testing.T, n *Network, s *Sample, count int, share float64) {
+	t.Helper()
+	const step = 1e-5
+	residuals := residualsOf(n, s)
+	if len(residuals) != count {
+		t.Fatalf("%d residuals, want %d", len(residuals), count)
+	}
+	for at, unknown := range n.unknowns() {
+		before := *unknown
+		*unknown = before * math.Exp(step)
+		above := residualsOf(n, s)
+		*unknown = before * math.Exp(-step)
+		below := residualsOf(n, s)
+		*unknown = before
+		for i, r := range residuals {
+			want := (below[i].miss - above[i].miss) / (2 * step)
+			wantWithin(t, fmt.Sprintf("signal %d's slope in unknown %d", r.signal, at), r.gradient[at], want, 1e-4+share*math.Abs(want))
+		}
 	}
 }
 

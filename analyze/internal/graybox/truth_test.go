@@ -125,17 +125,12 @@ func (tr *truth) wantDemands(t *testing.T, n *Network, share float64) {
 	}
 }
 
-// wantDelays checks what latencies can show, which is the scale times the sum of a class's delay
-// and demands. Only its prior holds the scale itself, so that is checked to the prior's spread.
+// wantDelays also checks that the scale has not been traded against them.
 func (tr *truth) wantDelays(t *testing.T, n *Network) {
 	t.Helper()
-	wantNear(t, "the scale", n.Scale, 1, scaleSpread)
+	wantNear(t, "the scale", n.Scale, 1, 0)
 	for c, want := range tr.delay {
-		got := n.Scale * n.Delay[c]
-		for k, tier := range tr.tiers {
-			got += n.Scale*n.Tiers[k].Demand[c] - tier.Demand[c]
-		}
-		wantNear(t, fmt.Sprint("the time beyond its demands of class ", c), got, want, 0.1)
+		wantNear(t, fmt.Sprint("the delay of class ", c), n.Delay[c], want, 0.1)
 	}
 }
 
