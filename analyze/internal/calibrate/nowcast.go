@@ -58,7 +58,7 @@ func (n *Nowcast) Predict(o *observe.Observation, network *graybox.Network, leve
 	const plain, sharpness = 0.3, 12
 	means, change := make([]float64, len(o.Classes)), make([]float64, len(o.Classes))
 	if n.Last != nil {
-		network.Latencies([]graybox.Sample{*n.Last, o.Sample}, levels, func(i int, latencies []float64) {
+		network.Latencies([]graybox.Sample{*n.Last, o.Sample}, levels, func(_ int, latencies []float64) {
 			for c, latency := range latencies {
 				change[c] = math.Log(latency) - change[c]
 			}
