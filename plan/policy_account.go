@@ -16,7 +16,7 @@ import (
 // nil where the model had no say.
 func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advice Advice) {
 	capped, floor := d.Cause, binding(d)
-	d.Bottleneck = busiest(d)
+	nameBottleneck(d)
 	var doubt reason.Reason
 	if d.Seen.Confidence == analyze.Trusted {
 		doubt = doubtOf(d)
@@ -24,11 +24,13 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 	switch {
 	case len(d.Tiers) == 0:
 		d.Cause = reason.Text("the config has no tiers to size")
+	case d.Relaxed:
+		d.Cause = reason.LoadAlone{}
 	case hazard != nil:
 		d.Cause, advice.Risk = forecast(d, hazard, finding)
 	}
 	if floor >= 0 && d.Tiers[floor].Floor > d.Tiers[floor].Held {
-		d.Cause, d.Bottleneck, floor = finding.Floors[floor], d.Tiers[floor].Name, -1
+		d.Cause, d.Bottleneck, d.Pool, floor = finding.Floors[floor], d.Tiers[floor].Name, nil, -1
 	}
 	if d.Seen.Missing != "" {
 		d.Note(reason.Missing(d.Seen.Missing))
@@ -47,7 +49,7 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 			f.Risk = 0
 			d.Cause = f
 			d.Note(doubt)
-		} else if modelled {
+		} else if modelled || d.Cause == (reason.LoadAlone{}) {
 			d.Cause = doubt
 		} else {
 			d.Note(doubt)
@@ -69,7 +71,7 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 func doubtOf(d *draft.Draft) reason.Reason {
 	const badly, telling = 2, 30
 	served, _, _ := d.Window.Total()
-	predicted := slices.ContainsFunc(d.Seen.Classes, func(c analyze.ClassAssessment) bool { return c.Predicted.Mean > 0 })
+	predicted := slices.ContainsFunc(d.Seen.Classes, func(c analyze.ClassAssessment) bool { return c.Expected.Mean > 0 })
 	switch mpard := d.Seen.MPARD.Or(0); {
 	case d.Window.Worst.Ratio() > badly || d.Window.Outage() || d.Window.Slow() && d.Minute.Slow() && d.Unexplained():
 		return guard.Trouble(&d.Window)
@@ -116,14 +118,23 @@ func binding(d *draft.Draft) int {
 	return tier
 }
 
-func busiest(d *draft.Draft) (name string) {
+// nameBottleneck finds the tier whose CPU or workers are fullest. One that is overloaded comes
+// first, as it fills its callers' pools too.
+func nameBottleneck(d *draft.Draft) {
 	highest := 0.0
 	for _, t := range d.Tiers {
-		if used := t.Seen.Utilization.Or(0); used > highest {
-			name, highest = t.Name, used
+		cpu, pool := t.Seen.Utilization.Or(0), t.Seen.Pool
+		used := max(cpu, min(pool.Busy, 1))
+		if t.Seen.Overloaded {
+			used++
+		}
+		if used <= highest {
+			continue
+		}
+		if d.Bottleneck, d.Pool, highest = t.Name, nil, used; pool.Busy > cpu {
+			d.Pool = &reason.Pooled{Tier: t.Name, Workers: pool.Workers, Busy: min(pool.Busy, 1), CPU: cpu}
 		}
 	}
-	return name
 }
 
 // noteLoad records what makes a tier larger than the model and the present load would.

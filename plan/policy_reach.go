@@ -21,7 +21,7 @@ import (
 func withinReach(d *draft.Draft, m *model.Model) []int {
 	const bearable, near, hopeless = 0.5, 1.25, 2
 	if d.Unexplained() {
-		dropUnexplained(m, d.Seen)
+		d.Relaxed = dropUnexplained(m, d.Seen)
 	}
 	for range len(m.Tiers) + 2*len(m.Classes) + 1 {
 		cheapest, err := Cheapest(*m)
@@ -29,6 +29,7 @@ func withinReach(d *draft.Draft, m *model.Model) []int {
 		if !errors.As(err, &lost) {
 			return cheapest.Replicas
 		}
+		d.Relaxed = true
 		k := slices.IndexFunc(m.Tiers, func(t model.Tier) bool { return t.Name == lost.Tier })
 		if !d.Capped && (lost.Cause == Overloaded || lost.Cause == AtMaxReplicas) {
 			if d.Tiers[k].Paused {
@@ -85,7 +86,7 @@ func utilizationAtMost(m model.Model, tier int) float64 {
 
 // dropUnexplained leaves out the latency that the tiers' work does not explain, unless a few more
 // replicas would make up for it. They can only win back the little time that requests queue for CPU.
-func dropUnexplained(m *model.Model, a *analyze.Assessment) {
+func dropUnexplained(m *model.Model, a *analyze.Assessment) (dropped bool) {
 	const (
 		margin = 1.1 // an objective that is only just met on average is missed every other minute
 		dear   = 1.25
@@ -99,7 +100,8 @@ func dropUnexplained(m *model.Model, a *analyze.Assessment) {
 	}
 	needed, errSlow := Cheapest(slow)
 	usual, err := Cheapest(healthy)
-	if errSlow != nil || err != nil || needed.Cost > dear*usual.Cost {
+	if dropped = errSlow != nil || err != nil || needed.Cost > dear*usual.Cost; dropped {
 		*m = healthy
 	}
+	return dropped
 }

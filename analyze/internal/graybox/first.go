@@ -23,7 +23,11 @@ func (n *Network) firstEstimate(history []Sample) (_ Network, leastScale float64
 		return total
 	}
 	total := share(n)
-	n.layer(history, total)
+	computing := 0.0
+	for k, share := range shares {
+		computing += share / min(n.Tiers[k].Cores, 1) // less than a core may be a quota, which stretches the work
+	}
+	n.layer(history, computing)
 	first, g := n.Clone(), n.graph()
 	if first.Scale = 1; n.Layered {
 		for k := range first.Tiers {

@@ -16,6 +16,8 @@ type Record struct {
 	Notes []Reason
 	// Bottleneck is the one tier that the sentence, the API and the page all name.
 	Bottleneck string
+	// Pool is set where that tier's workers fill before its CPU.
+	Pool *Pooled
 }
 
 // Note adds a reason beside the cause.
@@ -67,6 +69,8 @@ type (
 		Doubt       string
 		Utilization float64
 	}
+	// LoadAlone plans without the latency that is not queueing at a tier which can grow.
+	LoadAlone struct{}
 	// Text is a finished clause, such as the planner's own word on why no size will do.
 	Text string
 	// FarOff is a window that the model missed by so many percent, or 0 for one that it could not predict.
@@ -80,6 +84,11 @@ type (
 	Overloaded struct {
 		Tier string
 		Most int
+	}
+	// Pooled is a tier whose workers fill before its CPU. Both are shares in use.
+	Pooled struct {
+		Tier               string
+		Workers, Busy, CPU float64
 	}
 	// Strained is a tier that works harder than the model expects, by a factor.
 	Strained struct {

@@ -3,6 +3,7 @@ package reason
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,7 +23,9 @@ func (r *Record) Sentence() string {
 	for _, note := range r.Notes[:min(len(r.Notes), mostNotes)] {
 		clauses = append(clauses, note.clause())
 	}
-	if _, modelled := r.Cause.(Forecast); modelled && r.Bottleneck != "" && len(r.Notes) == 0 {
+	if _, modelled := r.Cause.(Forecast); modelled && r.Pool != nil && len(r.Notes) < mostNotes {
+		clauses = slices.Insert(clauses, 1, r.Pool.clause())
+	} else if modelled && r.Bottleneck != "" && len(r.Notes) == 0 {
 		clauses = append(clauses, r.Bottleneck+" is the bottleneck")
 	}
 	return strings.Join(clauses, "; ")
@@ -61,6 +64,10 @@ func (r Rule) clause() string {
 	return r.Doubt + ", so tiers are sized for " + percent(r.Utilization) + " utilisation"
 }
 
+func (LoadAlone) clause() string {
+	return "the model finds the latency mostly outside the queues of tiers that can grow, so they are sized for the load alone"
+}
+
 func (t Text) clause() string { return string(t) }
 
 func (f FarOff) clause() string {
@@ -79,6 +86,10 @@ func (o Overloaded) clause() string {
 		return fmt.Sprintf("%s is overloaded at its max_replicas of %d", o.Tier, o.Most)
 	}
 	return o.Tier + " is overloaded, so refusals and backlog count as load"
+}
+
+func (p Pooled) clause() string {
+	return fmt.Sprintf("%s's %.0f workers are %s busy while its CPU is %s", p.Tier, p.Workers, percent(p.Busy), percent(p.CPU))
 }
 
 func (s Strained) clause() string {
