@@ -78,6 +78,7 @@ type TierAssessment struct {
 	// Explored is the highest utilisation at which the model has been tested.
 	Explored   float64
 	Overloaded bool
+	Throttled  monitor.Reading // the share of its quota's periods that were cut short
 	// Pool is the zero value unless the tier has one that was declared, or has shown its size.
 	Pool Pool
 	// Released is set in the window that confirms a step in the tier's work.

@@ -26,7 +26,7 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 	l.concludeClasses(o, a)
 	for k := range a.Tiers {
 		a.Tiers[k].Replicas, a.Tiers[k].Overloaded, a.Tiers[k].Strain = o.Tiers[k].Replicas, o.Tiers[k].Overloaded, 1
-		if levels != nil {
+		if a.Tiers[k].Throttled = o.Tiers[k].Throttled; levels != nil {
 			a.Tiers[k].Uncertainty, a.Tiers[k].Explored = slices.Clone(p.Fitter.Network.Tiers[k].Error), p.Fitter.Explored(k, 0)
 			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work*unserved(o, k)), p.Waits.Strain(o, k, levels[k].Wait*unserved(o, k)))
 			if learned := &p.Fitter.Network.Tiers[k]; learned.PoolFound() && o.LoadKnown {

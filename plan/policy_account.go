@@ -30,7 +30,7 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 		d.Cause, advice.Risk = forecast(d, hazard, finding)
 	}
 	if floor >= 0 && d.Tiers[floor].Floor > d.Tiers[floor].Held {
-		d.Cause, d.Bottleneck, d.Pool, floor = finding.Floors[floor], d.Tiers[floor].Name, nil, -1
+		d.Cause, d.Bottleneck, d.Limit, floor = finding.Floors[floor], d.Tiers[floor].Name, nil, -1
 	}
 	if d.Seen.Missing != "" {
 		d.Note(reason.Missing(d.Seen.Missing))
@@ -131,8 +131,10 @@ func nameBottleneck(d *draft.Draft) {
 		if used <= highest {
 			continue
 		}
-		if d.Bottleneck, d.Pool, highest = t.Name, nil, used; pool.Busy > cpu {
-			d.Pool = &reason.Pooled{Tier: t.Name, Workers: pool.Workers, Busy: min(pool.Busy, 1), CPU: cpu}
+		if d.Bottleneck, d.Limit, highest = t.Name, nil, used; pool.Busy > cpu {
+			d.Limit = reason.Pooled{Tier: t.Name, Workers: pool.Workers, Busy: min(pool.Busy, 1), CPU: cpu}
+		} else if periods := t.Seen.Throttled.Or(0); periods > 0.05 {
+			d.Limit = reason.Throttled{Tier: t.Name, Periods: periods, CPU: cpu}
 		}
 	}
 }

@@ -76,12 +76,11 @@ func (f *Fitter) Consistent(classes, tiers int) bool {
 	return ok
 }
 
-// Note takes what a window states outright: a quota, the top frequency, and demands from request logs.
+// Note takes what a window states outright: the top frequency, and demands from request logs.
 func (f *Fitter) Note(o *observe.Observation) {
 	const memory, longest = 0.7, 1e12
 	for k := range f.Network.Tiers {
 		t := &f.Network.Tiers[k]
-		t.Quota = t.Quota || o.Tiers[k].Throttled.Or(0) > 0
 		if hertz := o.Sample.Tiers[k].Hertz; hertz > 0 {
 			restate(t, cmp.Or(f.layout.Tiers[k].DFS.MaxFrequency, max(hertz, t.Clock.Top)))
 		}

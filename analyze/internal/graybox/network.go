@@ -27,8 +27,6 @@ type Network struct {
 type Tier struct {
 	Given `json:"-"`
 	Layers
-	// Quota is set once the tier has been seen to have one.
-	Quota bool `json:"quota,omitempty"`
 
 	Demand []float64 `json:"demand"` // seconds at top frequency, by class
 	// Error is each demand's standard error, as a share of it.
@@ -128,10 +126,12 @@ func (n *Network) Stations(names []string, levels []Level) []model.Tier {
 	return stations
 }
 
-// station describes the tier's CPU, with its unpinned demands multiplied by level.
+// station describes the tier's CPU, with its unpinned demands multiplied by level. A quota stays a
+// slow core with a learned scale on queueing: model.Tier.Quota freezes all classes alike, and in
+// closed loop it missed more minutes of a heavy class, at a higher cost.
 func (t *Tier) station(level float64) model.Tier {
 	station := model.Tier{
-		Cores: t.Cores, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing, Quota: t.Quota,
+		Cores: t.Cores, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing,
 		MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Demand: slices.Clone(t.Demand),
 	}
 	for c := range station.Demand {

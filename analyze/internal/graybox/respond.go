@@ -63,7 +63,7 @@ type response struct {
 // CPU's residual, and latency still teaches how the tier queues.
 func (t *Tier) respond(l load, followCPU bool) response {
 	replicas := t.Replicas(l.TierSample)
-	station := model.Tier{Cores: t.usableCores(), Replicas: replicas, Balancer: t.Balancer, Idle: t.Idle, Queueing: t.Queueing, Quota: t.Quota}
+	station := model.Tier{Cores: t.usableCores(), Replicas: replicas, Balancer: t.Balancer, Idle: t.Idle, Queueing: t.Queueing}
 	slower := 1.0
 	if l.Era != 0 {
 		slower = math.Exp(l.Era)

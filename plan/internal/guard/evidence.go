@@ -89,16 +89,19 @@ func (e *Evidence) need(t *draft.Tier, requests, swell, rate float64, now time.T
 }
 
 // ceiling bounds headroom by sense: by twice the replicas that have been seen to carry such a load,
-// and by little more than those where scaling is known not to help.
-func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted bool) int {
-	const usual, useless = 2, 1.25
+// by more while there is trouble to drain, and by little more than those where scaling is known not to help.
+func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, troubled bool) int {
+	const usual, draining, useless = 2, 4, 1.25
 	busy, known := t.Seen.Busy.Get()
 	if !known || e.CPU.Carried == 0 {
 		return t.Most
 	}
 	proven := max(busy/t.Cores/e.CPU.Carried, e.Requests.past(requests))
-	if refuted {
+	switch {
+	case refuted:
 		return t.Bound(math.Ceil(useless * proven))
+	case troubled:
+		return t.Bound(max(math.Ceil(draining*proven)+1, float64(t.Held)))
 	}
 	return t.Bound(math.Ceil(usual*proven) + 1)
 }

@@ -69,8 +69,10 @@ func (g *Guard) Reset() {
 
 // Watch learns from the draft's window, and sets each tier's Floor, Ceiling and Trial.
 func (g *Guard) Watch(d *draft.Draft) (f Finding) {
+	released := false
 	for k, t := range d.Tiers {
 		if t.Seen.Released {
+			released = true
 			g.Evidence[k].Reset()
 			g.Relapse.Reset()
 		}
@@ -79,7 +81,7 @@ func (g *Guard) Watch(d *draft.Draft) (f Finding) {
 		}
 		g.Shrinks[k].Ready = t.Ready
 	}
-	g.followLatency(d, false)
+	g.followLatency(d, released && !d.Window.Missed())
 	g.investigate(d)
 	f.Refuted = g.Refusal.stands(d)
 	if d.Minute.Sound && !d.Overloaded() && !g.Experiment.running() && (!d.Minute.Missed() || f.Refuted) {
@@ -191,9 +193,6 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 			need = max(need, o.waiting()) // any size may be a shrink, and a replica may have a single worker
 		}
 		t.Floor, f.proven[k] = floorOf(need, t), min(e.Requests.past(requests), requests*swell/freely)
-		t.Ceiling = t.Most
-		if f.Refuted || !d.Window.Missed() && !d.Seen.Settling {
-			t.Ceiling = max(e.ceiling(t, requests, f.Refuted), t.Floor)
-		}
+		t.Ceiling = max(e.ceiling(t, requests, f.Refuted, d.Window.Missed() || d.Seen.Settling), t.Floor)
 	}
 }

@@ -43,6 +43,7 @@ func (g *Guard) investigate(d *draft.Draft) {
 		}
 		g.keep(d, e, now)
 		e.Reset()
+		g.followLatency(d, true) // with replicas to spare, what is left is no queue
 	case helped:
 		g.keep(d, &last, now)
 		if !e.begin(d, last.To, last.grows, now) {

@@ -90,7 +90,8 @@ func (o *Optimizer) Propose(d *draft.Draft, reach Reach) *risk.Hazard {
 	o.damp(d, s, best)
 	for k := range d.Tiers {
 		t := &d.Tiers[k]
-		if o.Tiers[k].Best = best[k]; t.Seen.Strain > 1 {
+		const roomy = 0.45 // a tier this idle can take the extra work as it is
+		if o.Tiers[k].Best = best[k]; t.Seen.Strain > 1 && (d.Window.Missed() || max(t.Seen.Utilization.Or(1), t.Seen.Pool.Busy) > roomy) {
 			t.Wish = min(t.Bound(math.Ceil(float64(best[k])*t.Seen.Strain-0.25)), s.most[k])
 		}
 	}

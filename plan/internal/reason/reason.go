@@ -16,8 +16,8 @@ type Record struct {
 	Notes []Reason
 	// Bottleneck is the one tier that the sentence, the API and the page all name.
 	Bottleneck string
-	// Pool is set where that tier's workers fill before its CPU.
-	Pool *Pooled
+	// Limit is set where that tier waits for its workers or its quota, with CPU to spare.
+	Limit Reason
 }
 
 // Note adds a reason beside the cause.
@@ -89,6 +89,11 @@ type (
 	Pooled struct {
 		Tier               string
 		Workers, Busy, CPU float64
+	}
+	// Throttled is a tier whose quota cuts a share of its periods short.
+	Throttled struct {
+		Tier         string
+		Periods, CPU float64
 	}
 	// Strained is a tier that works harder than the model expects, by a factor.
 	Strained struct {

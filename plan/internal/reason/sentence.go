@@ -23,8 +23,8 @@ func (r *Record) Sentence() string {
 	for _, note := range r.Notes[:min(len(r.Notes), mostNotes)] {
 		clauses = append(clauses, note.clause())
 	}
-	if _, modelled := r.Cause.(Forecast); modelled && r.Pool != nil && len(r.Notes) < mostNotes {
-		clauses = slices.Insert(clauses, 1, r.Pool.clause())
+	if _, modelled := r.Cause.(Forecast); modelled && r.Limit != nil && len(r.Notes) < mostNotes {
+		clauses = slices.Insert(clauses, 1, r.Limit.clause())
 	} else if modelled && r.Bottleneck != "" && len(r.Notes) == 0 {
 		clauses = append(clauses, r.Bottleneck+" is the bottleneck")
 	}
@@ -90,6 +90,10 @@ func (o Overloaded) clause() string {
 
 func (p Pooled) clause() string {
 	return fmt.Sprintf("%s's %.0f workers are %s busy while its CPU is %s", p.Tier, p.Workers, percent(p.Busy), percent(p.CPU))
+}
+
+func (t Throttled) clause() string {
+	return fmt.Sprintf("%s is throttled in %s of its periods while its CPU is %s", t.Tier, percent(t.Periods), percent(t.CPU))
 }
 
 func (s Strained) clause() string {
