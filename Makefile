@@ -2,7 +2,7 @@ MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod ./test/*/go.mod))
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build test lint tidy dist clean
+.PHONY: build test lint tidy trial dist clean
 
 # A static binary, ./apemd.
 build:
@@ -20,6 +20,10 @@ lint:
 # The test module builds on the main one, so a new dependency there can change both.
 tidy:
 	@set -e; for module in $(MODULES); do go -C $$module mod tidy; done
+
+# apemd beside the HPA's rule on Debian's servers, for 19 minutes. As in: make trial TRIALFLAGS='-seed 2'
+trial: build
+	go run ./internal/testkit/trial -apemd ./apemd $(TRIALFLAGS)
 
 # An archive for each platform, and their checksums, in dist/.
 dist:

@@ -8,36 +8,43 @@ import (
 	"github.com/apemd/apemd/monitor"
 )
 
-// HPA is the Kubernetes Horizontal Pod Autoscaler with a CPU target for each tier, as its
-// documentation gives the algorithm and the default behaviour. It sees CPU even where apemd may not.
-func HPA(targets []float64) Scaler {
+// HPARule is the Kubernetes Horizontal Pod Autoscaler of one tier, as its documentation gives
+// the algorithm and the default behaviour.
+type HPARule struct{ advised []int }
+
+// Next is the tier's new size, to be asked for once an Interval. The ready pods use cpu cores
+// between them, and the target is perPod cores each.
+func (h *HPARule) Next(size, ready int, cpu, perPod float64) int {
 	const (
 		tolerance = 0.1
 		lookBack  = int(5 * time.Minute / Interval)
 	)
-	advised := make([][]int, len(targets))
+	// Pods that are not ready are set aside, and count as idle if the rest would scale up.
+	pods := ready
+	if cpu > perPod*float64(pods) {
+		pods = size
+	}
+	advice := size
+	ratio := cpu / (perPod * float64(pods))
+	if reversed := pods > ready && ratio < 1; !reversed && math.Abs(ratio-1) > tolerance {
+		advice = int(math.Ceil(ratio * float64(pods)))
+	}
+	h.advised = append(h.advised[max(0, len(h.advised)+1-lookBack):], advice)
+	if advice > size {
+		return min(advice, size+max(size, 4))
+	}
+	return min(size, slices.Max(h.advised))
+}
+
+// HPA applies the rule with a CPU target for each tier. It sees CPU even where apemd may not.
+func HPA(targets []float64) Scaler {
+	rules := make([]HPARule, len(targets))
 	return func(w *World, seen monitor.Window) {
 		if seen.Tiers == nil {
 			return
 		}
 		for k, t := range w.tiers {
-			size, perPod := w.Size(k), t.Cores*targets[k]
-			// Pods that are not ready are set aside, and count as idle if the rest would scale up.
-			pods := t.ready
-			if w.cpu[k] > perPod*float64(pods) {
-				pods = size
-			}
-			advice := size
-			ratio := w.cpu[k] / (perPod * float64(pods))
-			if reversed := pods > t.ready && ratio < 1; !reversed && math.Abs(ratio-1) > tolerance {
-				advice = int(math.Ceil(ratio * float64(pods)))
-			}
-			advised[k] = append(advised[k][max(0, len(advised[k])+1-lookBack):], advice)
-			if advice > size {
-				w.Resize(k, min(advice, size+max(size, 4)))
-			} else {
-				w.Resize(k, min(size, slices.Max(advised[k])))
-			}
+			w.Resize(k, rules[k].Next(w.Size(k), t.ready, w.cpu[k], t.Cores*targets[k]))
 		}
 	}
 }
