@@ -19,7 +19,8 @@ func reservePort(ctx context.Context) (address string, err error) {
 	if err != nil {
 		return "", err
 	}
-	defer context.AfterFunc(ctx, func() { _ = syscall.Close(socket) }) // nothing was written to it
+	// Deferred, so that a context that has ended does not close the socket while it is set up.
+	defer func() { context.AfterFunc(ctx, func() { _ = syscall.Close(socket) }) }()
 	if err := syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}); err != nil {
 		return "", err
 	}
