@@ -131,11 +131,11 @@ func TestAReleaseIsPickedUpWithinAFewWindows(t *testing.T) {
 			wantNear(t, "db's demand", d.Tiers["db"].Demand["browse"], before.Tiers["db"].Demand["browse"], 0.2)
 
 			r.Release(app, 1)
-			rolledBack := r.run(10 * time.Minute)
+			rolledBack := r.run(12 * time.Minute) // the way down is in small steps
 			if !slices.ContainsFunc(rolledBack[:6], func(d decision) bool { return d.Recalibrated }) {
 				t.Error("no recalibration followed the rollback")
 			}
-			rolledBack[30:].wantSizes(t, "app", before.size("app")-1, before.size("app")+4)
+			rolledBack[38:].wantSizes(t, "app", before.size("app")-1, before.size("app")+4)
 		})
 	}
 }

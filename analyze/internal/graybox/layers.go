@@ -103,6 +103,10 @@ func (n *Network) layer(history []Sample, computing float64) {
 	const mostly = 0.5
 	told, waiting, nested := false, computing < mostly && slices.ContainsFunc(history, hasLatency), 0.0
 	edge := typical(history, (*Sample).present)
+	// With next to nothing in progress, as when only health checks come, no pool can show.
+	waiting = waiting && typical(history, func(s *Sample) float64 {
+		return s.present() / float64(max(slices.MinFunc(s.Tiers, func(a, b TierSample) int { return a.Replicas - b.Replicas }).Replicas, 1))
+	}) > 0.1
 	for k := range n.Tiers {
 		t := &n.Tiers[k]
 		cpu := typical(history, func(s *Sample) float64 { return s.Tiers[k].CPU })
