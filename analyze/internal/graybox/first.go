@@ -25,7 +25,9 @@ func (n *Network) firstEstimate(history []Sample) (_ Network, leastScale float64
 	total := share(n)
 	computing := 0.0
 	for k, share := range shares {
-		computing += share / min(n.Tiers[k].Cores, 1) // less than a core may be a quota, which stretches the work
+		// Queueing stretches the work, and so may less than a core, if that is a quota.
+		used := typical(history, func(s *Sample) float64 { return s.Tiers[k].CPU / float64(n.Tiers[k].Replicas(&s.Tiers[k])) }) / n.Tiers[k].Cores
+		computing += share / min(n.Tiers[k].Cores, 1) / max(1-used, 0.1)
 	}
 	n.layer(history, computing)
 	first, g := n.Clone(), n.graph()
