@@ -51,7 +51,7 @@ type Class struct {
 // Miss is the logarithm of the observed mean over the expected one. A few milliseconds are no
 // miss in a class whose objective is hundreds.
 func (c *Class) Miss() float64 {
-	slight := 0.03 * c.Objective
+	slight := 0.015 * c.Objective
 	return math.Log(max(c.Mean, slight) / max(c.Expected.Mean, slight))
 }
 
