@@ -21,6 +21,7 @@ const attainment = 0.98
 type row struct {
 	targets   []float64
 	hpa, ours sim.Score
+	risks     calibration
 }
 
 func main() {
@@ -33,7 +34,7 @@ func main() {
 	for i, s := range scenarios {
 		group.Go(func() error {
 			rows[i].targets, rows[i].hpa = sim.TuneHPA(s, 1-attainment)
-			rows[i].ours = s.Play(apemd(s.Service))
+			rows[i].ours = s.Play(apemd(s.Service, &rows[i].risks))
 			return nil
 		})
 	}
@@ -49,12 +50,14 @@ func main() {
 		logRatio, changes, hpaChanges = logRatio+math.Log(ratio), changes+r.ours.Changes, hpaChanges+r.hpa.Changes
 	}
 	fmt.Printf("| all | | %.2f | | | %d | %d |\n", math.Exp(logRatio/float64(len(rows))), changes, hpaChanges)
+	printCalibration(rows)
 }
 
-func apemd(s sim.Service) sim.Scaler {
+func apemd(s sim.Service, risks *calibration) sim.Scaler {
 	controller := step.NewController(s.Config(attainment), sim.Interval)
 	return func(w *sim.World, seen monitor.Window) {
 		decision := controller.Step(seen)
+		risks.note(w, decision.Risk)
 		for k, t := range s.Tiers {
 			if size := decision.Tiers[t.Name].Recommended; size > 0 {
 				w.Resize(k, size)
