@@ -71,7 +71,7 @@ func account(d *draft.Draft, hazard *risk.Hazard, finding *guard.Finding) (advic
 func doubtOf(d *draft.Draft) reason.Reason {
 	const badly, telling = 2, 30
 	served, _, _ := d.Window.Total()
-	predicted := slices.ContainsFunc(d.Seen.Classes, func(c analyze.ClassAssessment) bool { return c.Expected.Mean > 0 })
+	predicted := slices.ContainsFunc(d.Seen.Classes, func(c analyze.ClassAssessment) bool { return c.Predicted.Mean > 0 && c.Expected.Mean > 0 })
 	switch mpard := d.Seen.MPARD.Or(0); {
 	case d.Window.Worst.Ratio() > badly || d.Window.Outage() || d.Window.Slow() && d.Minute.Slow() && d.Unexplained():
 		return guard.Trouble(&d.Window)
