@@ -34,6 +34,7 @@ type Service struct {
 	Requests  Requests `yaml:"requests"`
 	Classes   []Class  `yaml:"classes"`
 	Tiers     []Tier   `yaml:"tiers"`
+	Events    []Event  `yaml:"events"`
 }
 
 // Class is one kind of request.
@@ -72,7 +73,7 @@ func (s *Service) finish(at strictyaml.Place, in scope) error {
 			return err
 		}
 	}
-	return s.checkCalls(at.Key("tiers"))
+	return cmp.Or(s.checkCalls(at.Key("tiers")), s.checkEvents(at))
 }
 
 func (s *Service) finishClasses(service strictyaml.Place, in scope) error {

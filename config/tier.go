@@ -35,6 +35,14 @@ type Tier struct {
 	MaxStepDown int `yaml:"max_step_down"`
 	// Paused keeps the tier at its current size while it is still modelled.
 	Paused bool `yaml:"paused"`
+	// PausedReplicas keeps it at a count instead, whatever its bounds and Paused say.
+	PausedReplicas *int               `yaml:"paused_replicas"`
+	Fallback       *Fallback          `yaml:"fallback"`
+	Schedule       []ScheduledMinimum `yaml:"schedule"`
+	// SleepAfter is how long no request must have come before a tier whose MinReplicas is 0 goes there.
+	SleepAfter time.Duration `yaml:"sleep_after"`
+	// CountedUpstream says that the service's requests are counted while this tier has no replicas.
+	CountedUpstream bool `yaml:"counted_upstream"`
 
 	// FollowLimit lets a preset fill in CPULimit although cores is given. After loading it says whether there is one.
 	FollowLimit bool `yaml:"follow_limit"`
@@ -110,9 +118,9 @@ func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 	t.Balancer = cmp.Or(t.Balancer, model.Random)
 	err := cmp.Or(
 		require(at, "cores", t.Cores >= 0.001 && t.Cores <= maxCores, fmt.Sprintf("must be from 0.001 to %d", maxCores)),
-		require(at, "min_replicas", t.MinReplicas >= 1, "must be at least 1: a tier at 0 gives nothing to measure"),
+		require(at, "min_replicas", t.MinReplicas >= 0, "must not be negative"),
 		require(at, "max_replicas", t.MaxReplicas >= t.MinReplicas, fmt.Sprintf("is %d, below min_replicas", t.MaxReplicas)),
-		require(at, "max_replicas", t.MaxReplicas <= maxReplicas, fmt.Sprintf("must be at most %d", maxReplicas)),
+		require(at, "max_replicas", t.MaxReplicas >= 1 && t.MaxReplicas <= maxReplicas, fmt.Sprintf("must be at least 1 and at most %d", maxReplicas)),
 		require(at, "cost", t.Cost > 0, "must be above 0"),
 		require(at, "startup", t.Startup >= 0 && t.Startup <= 24*time.Hour, "must be from 0 to 24h"),
 		require(at, "max_step_up", t.MaxStepUp >= 0, "must not be negative"),
@@ -121,6 +129,8 @@ func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 			fmt.Sprintf("must be from 1 to %d; leave it out to have it learned", maxWorkers)),
 		require(at, "parallel", !t.Parallel || len(t.Calls) > 0, "is about a tier's calls; list them, as in calls: [db, cache]"),
 		oneOf(at, "balancer", t.Balancer, string(model.Random), string(model.RoundRobin), string(model.LeastRequest), string(model.Pooled)),
+		t.finishControls(at),
+		t.finishSleep(at, s),
 		t.DFS.finish(at.Key("dfs")),
 		t.checkDemand(at.Key("demand"), s),
 		t.applyPresets(at, in),
