@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/preset"
 	"github.com/apemd/apemd/model"
 )
 
@@ -119,7 +120,7 @@ services:
     tiers: [{name: db, kind: StatefulSet, cpu: mine}, {name: bare, presets: []}]`).Services[0]
 	got := []string{s.Requests.Histogram, s.Requests.ClassLabel, s.Requests.Errors.Selector, s.Tiers[0].CPU.Selector, s.Tiers[0].Replicas.Selector, s.Tiers[1].CPU.Selector}
 	want := []string{
-		`http_server_requests_seconds{uri!~"/actuator.*",namespace="prod",pod=~"db-[0-9]+"}`, "method", "",
+		`http_server_requests_seconds{status!="101",uri!~"` + preset.Probes + `",namespace="prod",pod=~"db-[0-9]+"}`, "method", "",
 		"mine", `kube_statefulset_status_replicas_ready{namespace="prod",statefulset="db"}`, "",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/preset"
 )
 
 // Kubernetes says how to reach the cluster. The zero value finds it as kubectl does, or uses the pod's own.
@@ -18,7 +19,7 @@ type Kubernetes struct {
 // KubernetesEffector names a workload that has a scale subresource.
 // Kind, Namespace and Name are the tier's where they are not given.
 type KubernetesEffector struct {
-	APIVersion string `yaml:"api_version" default:"apps/v1"`
+	APIVersion string `yaml:"api_version"` // where it is not given, it follows from Kind
 	Kind       string `yaml:"kind"`
 	Namespace  string `yaml:"namespace"`
 	Name       string `yaml:"name"`
@@ -28,6 +29,12 @@ type KubernetesEffector struct {
 
 func (k *KubernetesEffector) finish(at strictyaml.Place, tier *Tier) error {
 	k.Kind, k.Namespace, k.Name = cmp.Or(k.Kind, tier.Kind), cmp.Or(k.Namespace, tier.Namespace), cmp.Or(k.Name, tier.Workload)
+	if !at.Key("api_version").Given() {
+		k.APIVersion = "apps/v1"
+		if k.Kind == preset.Rollout {
+			k.APIVersion = "argoproj.io/v1alpha1"
+		}
+	}
 	group, version, grouped := strings.Cut(k.APIVersion, "/")
 	const notAName = "%.60q is not a name in Kubernetes, which takes lower-case letters, digits, - and ."
 	return cmp.Or(

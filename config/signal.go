@@ -29,6 +29,8 @@ type Signal struct {
 	Downstream string `yaml:"downstream"`
 	// Idle selects a gauge of free workers. They are taken off busy, whose selector then counts all workers.
 	Idle string `yaml:"idle"`
+	// Fallback is a preset's second selector for a count, which serves where the first finds no series.
+	Fallback string `yaml:"-"`
 }
 
 // Given reports whether the config has this signal.
@@ -63,10 +65,14 @@ type Requests struct {
 	ClassLabel string `yaml:"class_label"`
 
 	// Errors is label matchers in braces, which pick the failed among the requests above,
-	// or a counter of its own.
+	// or a counter of its own. Several lists of matchers may be joined by "or".
 	Errors Signal `yaml:"errors"`
 	// ErrorsIncluded says that the requests in that counter are among those above too.
 	ErrorsIncluded bool `yaml:"errors_included"`
+	// Refused is a counter of requests that were turned away before the histogram could see them. They add to Errors.
+	Refused Signal `yaml:"refused"`
+	// Unrouted is a preset's second selector of that kind, for requests for which no replica was ever chosen.
+	Unrouted string `yaml:"-"`
 
 	// These replace what the histogram or summary gives. All but Rate must be queries.
 	Rate Signal `yaml:"rate"`
@@ -91,6 +97,7 @@ func (r *Requests) finish(at strictyaml.Place, in scope) error {
 		require(at, "class_label", r.ClassLabel != "le" && r.ClassLabel != "quantile", "must be a label of requests, such as route"),
 		r.Rate.finish(at, signals.Rate, in),
 		r.finishErrors(at, in),
+		r.Refused.finish(at, signals.Refused, in),
 	)
 	for _, s := range statSignals {
 		err = cmp.Or(err, s.In(r).finish(at, s.Signal, in))
@@ -99,7 +106,7 @@ func (r *Requests) finish(at strictyaml.Place, in scope) error {
 }
 
 func (r *Requests) finishErrors(at strictyaml.Place, in scope) error {
-	if s, err := selector.Parse(r.Errors.Selector); err != nil || s.Metric != "" || r.Errors.Query != "" {
+	if s, err := selector.ParseAny(r.Errors.Selector); err != nil || s[0].Metric != "" || r.Errors.Query != "" {
 		return r.Errors.finish(at, signals.Errors, in)
 	}
 	return nil // matchers alone

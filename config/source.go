@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"net/url"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
 	promconfig "github.com/prometheus/common/config"
+	"github.com/prometheus/sigv4"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/selector"
 )
 
 // Prometheus is a server that speaks Prometheus's query API, such as Thanos, Mimir or VictoriaMetrics.
@@ -21,6 +24,12 @@ type Prometheus struct {
 	// Headers and Params are added to every request.
 	Headers map[string]promconfig.Secret `yaml:"headers"`
 	Params  map[string]promconfig.Secret `yaml:"params"`
+	// Matchers, such as {cluster="eu"}, are added to every selector, and stand for $matchers in a query.
+	Matchers string `yaml:"matchers"`
+	// IgnoreWarnings is a regular expression for a part of the warnings that do not mean missing data.
+	IgnoreWarnings string `yaml:"ignore_warnings"`
+	// SigV4 signs each request, for Amazon's managed Prometheus.
+	SigV4 *sigv4.SigV4Config `yaml:"sigv4"`
 	// Concurrency is the most queries in flight.
 	Concurrency int `yaml:"concurrency" default:"8"`
 	// MaxSeries and MaxBytes limit one reply.
@@ -76,7 +85,16 @@ func (p *Prometheus) finish(at strictyaml.Place, dir string) error {
 			return at.Key("params").Key(name).Errorf("apemd sets the parameter %s itself", name)
 		}
 	}
+	if s, err := selector.Parse(p.Matchers); p.Matchers != "" && (err != nil || s.Metric != "") {
+		return at.Key("matchers").Errorf(`matchers must be label matchers in braces, such as '{cluster="eu"}'`)
+	}
+	if _, err := regexp.Compile(p.IgnoreWarnings); err != nil {
+		return at.Key("ignore_warnings").Errorf("ignore_warnings must be a regular expression: %v", err)
+	}
+	h := p.HTTPClient
+	signsIn := h.BasicAuth != nil || h.Authorization != nil || h.OAuth2 != nil
 	return cmp.Or(
+		require(at, "sigv4", p.SigV4 == nil || !signsIn, "takes the place of basic_auth, authorization and oauth2; keep one"),
 		requireURL(at, "url", string(p.URL)),
 		require(at, "offset", p.Offset >= 0, "must not be negative"),
 		require(at, "timeout", p.Timeout > 0, "must be above 0"),

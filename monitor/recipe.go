@@ -16,6 +16,7 @@ import (
 // recipe is one service's queries, and how their answers make a window.
 type recipe struct {
 	service config.Service
+	scope   []selector.Matcher
 	queries []series.Query
 	signals []string // the signal that each query serves, such as "app cpu"
 
@@ -37,8 +38,8 @@ func (r ref) rows(answers []series.Answer) []series.Row {
 
 func (r ref) failed(answers []series.Answer) bool { return r != 0 && answers[r-1].Err != nil }
 
-func newRecipe(service config.Service) (*recipe, error) {
-	r := &recipe{service: service}
+func newRecipe(service config.Service, scope []selector.Matcher) (*recipe, error) {
+	r := &recipe{service: service, scope: scope}
 	r.addTraffic()
 	for _, tier := range service.Tiers {
 		r.addTier(tier)
@@ -53,7 +54,7 @@ func (r *recipe) parse(text string) selector.Selector {
 }
 
 func (r *recipe) add(signal string, query series.Query) ref {
-	r.queries, r.signals = append(r.queries, query), append(r.signals, signal)
+	r.queries, r.signals = append(r.queries, query.Within(r.scope)), append(r.signals, signal)
 	return ref(len(r.queries))
 }
 

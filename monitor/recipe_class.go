@@ -81,28 +81,33 @@ func (s sortedTraffic) percentiles(rows *classRows, point int) model.Latency {
 	return latency
 }
 
-// addCountedErrors uses a counter of errors. Those that it does not give a class are shared out by rate.
 func (s sortedTraffic) addCountedErrors(windows []ClassWindow, point int) {
-	if !fold(s.errors.rows(s.answers), series.Plain, point).total().known {
+	s.counted.addTo(windows, point, s.errorsIncluded)
+	s.turnedAway.addTo(windows, point, false)
+}
+
+// addTo counts the rows as errors. Those without a class are shared out by rate.
+func (c counterRows) addTo(windows []ClassWindow, point int, includedInRate bool) {
+	if c.byClass == nil || !fold(append(slices.Concat(c.byClass...), c.unclassed...), series.Plain, point).total().known {
 		return
 	}
-	unclassed, total := fold(s.unclassed, series.Plain, point).sum, 0.0
+	unclassed, total := fold(c.unclassed, series.Plain, point).sum, 0.0
 	for _, w := range windows {
 		total += w.Rate.Or(0)
 	}
 	withRate := slices.IndexFunc(windows, func(w ClassWindow) bool { return w.Rate.known })
 	for i := range windows {
 		w := &windows[i]
-		errors := fold(s.rows[i].errors, series.Plain, point).sum
+		errors := fold(c.byClass[i], series.Plain, point).sum
 		if total > 0 {
 			errors += unclassed * w.Rate.Or(0) / total
 		} else if i == max(withRate, 0) {
 			errors += unclassed
 		}
 		if w.Rate.known || errors > 0 {
-			w.Errors = Read(errors)
+			w.Errors = Read(w.Errors.Or(0) + errors)
 		}
-		if s.errorsIncluded && w.Rate.known {
+		if includedInRate && w.Rate.known {
 			w.Rate = Read(max(0, w.Rate.value-errors))
 		}
 	}

@@ -18,10 +18,7 @@ func (r *recipe) addTierTraffic(tier config.Tier) *trafficRecipe {
 	name, requests := tier.Name+" requests", tier.Requests
 	family := cmp.Or(requests.Histogram, requests.Summary)
 	t := &trafficRecipe{classes: []classRecipe{{name: tier.Name}}, failing: r.failing(requests, family)}
-	var by []string
-	if t.failing != nil {
-		by = withLabels(nil, *t.failing)
-	}
+	by := withLabels(nil, t.failing...)
 	if family != "" {
 		t.durations = r.addDurations(name, r.parse(family).Family(), requests.Unit, by, requests.Histogram != "")
 	}
@@ -30,6 +27,7 @@ func (r *recipe) addTierTraffic(tier config.Tier) *trafficRecipe {
 	if t.failing == nil && !requests.ErrorsIncluded {
 		t.errors = r.addSignal(name, requests.Errors, series.Rate)
 	}
+	t.refused = r.addRefused(name, requests, nil)
 	return t
 }
 

@@ -148,19 +148,23 @@ func (d durations) totals(counts, sums, natives []series.Row, point int) (count 
 
 // gauge is a count, of replicas or users.
 type gauge struct {
-	query ref
-	max   bool
+	query, fallback ref
+	max             bool
 }
 
 func (r *recipe) addGauge(name string, s config.Signal) gauge {
+	f := series.Current
 	if s.Aggregate == "max" {
-		return gauge{r.addSignal(name, s, series.CurrentMax), true}
+		f = series.CurrentMax
 	}
-	return gauge{r.addSignal(name, s, series.Current), false}
+	return gauge{r.addSignal(name, s, f), r.addSignal(name, config.Signal{Selector: s.Fallback}, f), f == series.CurrentMax}
 }
 
 func (g gauge) at(answers []series.Answer, point int) Reading {
 	f := fold(g.query.rows(answers), series.Plain, point)
+	if f.valid+f.invalid == 0 {
+		f = fold(g.fallback.rows(answers), series.Plain, point)
+	}
 	if g.max && f.valid > 0 {
 		return Read(f.max)
 	}

@@ -25,16 +25,22 @@ type trafficRecipe struct {
 	stats              [model.P99 + 1]ref
 	statUnits          [model.P99 + 1]float64
 
-	failing        *selector.Selector // picks the failed among the requests
-	errors         ref                // or a counter of them
+	failing        []selector.Selector // any of them picks the failed among the requests
+	errors         ref                 // or a counter of them
 	errorsIncluded bool
+	refused        [2]ref // counters of more errors, which the requests never include
 }
 
 type classRecipe struct {
 	name string
 	// A row is of this class when either selects it. The second lets /a+b or /{id} match itself.
 	match, literal selector.Selector
+	anyCase        [2]selector.Selector // the same two
 	users          gauge
+}
+
+func (c *classRecipe) matches(labels selector.Labels) bool {
+	return c.literal.Matches(labels) || c.match.Matches(labels)
 }
 
 func (r *recipe) addTraffic() {
@@ -46,10 +52,8 @@ func (r *recipe) addTraffic() {
 	t.classes = append(t.classes, classRecipe{name: OtherClass})
 
 	family := cmp.Or(requests.Histogram, requests.Summary)
-	by := t.labels
-	if t.failing = r.failing(requests, family); t.failing != nil {
-		by = withLabels(by, *t.failing)
-	}
+	t.failing = r.failing(requests, family)
+	by := withLabels(t.labels, t.failing...)
 	if family != "" {
 		s := r.parse(family).Family()
 		t.durations = r.addDurations("requests", s, requests.Unit, by, requests.Histogram != "")
@@ -68,9 +72,14 @@ func (r *recipe) addTraffic() {
 	if t.failing == nil {
 		t.errors, t.errorsIncluded = r.addSignal("errors", requests.Errors, series.Rate, t.labels...), requests.ErrorsIncluded
 	}
+	t.refused = r.addRefused("refused", requests, t.labels)
 	for i, class := range r.service.Classes {
 		t.classes[i].users = r.addGauge(class.Name+" users", class.Users)
 	}
+}
+
+func (r *recipe) addRefused(name string, requests config.Requests, by []string) [2]ref {
+	return [2]ref{r.addSignal(name, requests.Refused, series.Rate, by...), r.addSignal(name, config.Signal{Selector: requests.Unrouted}, series.Rate, by...)}
 }
 
 func (r *recipe) classRecipe(class config.Class) classRecipe {
@@ -87,36 +96,63 @@ func (r *recipe) classRecipe(class config.Class) classRecipe {
 			c.match, r.err = selector.Selector{}.With(pattern), cmp.Or(r.err, err)
 		}
 	}
+	c.anyCase = [2]selector.Selector{c.literal.AnyCase(), c.match.AnyCase()}
 	return c
 }
 
 // failing returns the matchers that pick failed requests, where errors selects among the requests' own series.
-func (r *recipe) failing(requests config.Requests, family string) *selector.Selector {
+func (r *recipe) failing(requests config.Requests, family string) []selector.Selector {
 	if requests.Errors.Selector == "" {
 		return nil
 	}
-	s := r.parse(requests.Errors.Selector)
+	all, err := selector.ParseAny(requests.Errors.Selector)
+	if r.err = cmp.Or(r.err, err); err != nil {
+		return nil
+	}
+	s := all[0]
 	own := s.Metric == "" ||
 		family != "" && s.Family().Metric == r.parse(family).Family().Metric ||
 		requests.Rate.Selector != "" && s.Metric == r.parse(requests.Rate.Selector).Metric
 	if !own {
 		return nil
 	}
-	return &s
+	for i := range all {
+		all[i] = all[i].AnyCase()
+	}
+	return all
 }
 
-func withLabels(labels []string, s selector.Selector) []string {
-	for _, m := range s.Matchers {
-		if !slices.Contains(labels, m.Label) {
-			labels = append(slices.Clip(labels), m.Label)
+func withLabels(labels []string, selectors ...selector.Selector) []string {
+	for _, s := range selectors {
+		for _, m := range s.Matchers {
+			if !slices.Contains(labels, m.Label) {
+				labels = append(slices.Clip(labels), m.Label)
+			}
 		}
 	}
 	return labels
 }
 
 // classOf gives the first class that matches. The last matches everything.
-func (t *trafficRecipe) classOf(labels selector.Labels) int {
-	return slices.IndexFunc(t.classes, func(c classRecipe) bool { return c.literal.Matches(labels) || c.match.Matches(labels) })
+func (s *sortedTraffic) classOf(labels selector.Labels) int {
+	for i := range s.classes {
+		c := &s.classes[i]
+		if c.matches(labels) || s.respelled[i] && (c.anyCase[0].Matches(labels) || c.anyCase[1].Matches(labels)) {
+			return i
+		}
+	}
+	return len(s.classes) - 1
+}
+
+// findRespelled lets a class match in any case only where nothing matches it exactly, since most servers tell cases apart.
+func (s *sortedTraffic) findRespelled() {
+	s.respelled = make([]bool, len(s.classes))
+	for i := range s.classes {
+		exact := func(query ref) bool {
+			return slices.ContainsFunc(query.rows(s.answers), func(row series.Row) bool { return s.classes[i].matches(row.Labels) })
+		}
+		s.respelled[i] = !exact(s.count) && !exact(s.native) && !exact(s.rate)
+	}
 }
 
 // classRows are one class's rows of each answer.
@@ -124,7 +160,6 @@ type classRows struct {
 	served, failed     requestRows
 	buckets, quantiles []series.Row
 	stats              [model.P99 + 1][]series.Row
-	errors             []series.Row
 }
 
 type requestRows struct{ counts, sums, natives, rates []series.Row }
@@ -134,15 +169,23 @@ type sortedTraffic struct {
 	*trafficRecipe
 	answers []series.Answer
 	rows    []classRows
-	// unclassed are errors from a counter that has none of the class labels.
-	unclassed []series.Row
+	// respelled are the classes that the server spells in another case, as Azure Monitor may.
+	respelled           []bool
+	counted, turnedAway counterRows // of errors and of refusals
+}
+
+// counterRows are those of a counter beside the requests.
+type counterRows struct {
+	byClass   [][]series.Row // nil without any rows
+	unclassed []series.Row   // they have none of the class labels
 }
 
 func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 	s := sortedTraffic{trafficRecipe: t, answers: answers, rows: make([]classRows, len(t.classes))}
+	s.findRespelled()
 	requests := func(query ref, field func(*requestRows) *[]series.Row) {
 		for _, row := range query.rows(answers) {
-			class := &s.rows[t.classOf(row.Labels)]
+			class := &s.rows[s.classOf(row.Labels)]
 			rows := field(&class.served)
 			if t.isFailure(row) {
 				rows = field(&class.failed)
@@ -157,7 +200,7 @@ func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 
 	latencies := func(query ref, field func(*classRows) *[]series.Row) {
 		for _, row := range query.rows(answers) {
-			if rows := field(&s.rows[t.classOf(row.Labels)]); !t.isFailure(row) {
+			if rows := field(&s.rows[s.classOf(row.Labels)]); !t.isFailure(row) {
 				*rows = append(*rows, row)
 			}
 		}
@@ -166,17 +209,11 @@ func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 	latencies(t.quantiles, func(c *classRows) *[]series.Row { return &c.quantiles })
 	for stat, query := range t.stats {
 		for _, row := range query.rows(answers) {
-			rows := &s.rows[t.classOf(row.Labels)].stats[stat]
+			rows := &s.rows[s.classOf(row.Labels)].stats[stat]
 			*rows = append(*rows, row)
 		}
 	}
-	for _, row := range t.errors.rows(answers) {
-		rows := &s.unclassed
-		if slices.ContainsFunc(t.labels, func(label string) bool { return row.Labels.Get(label) != "" }) {
-			rows = &s.rows[t.classOf(row.Labels)].errors
-		}
-		*rows = append(*rows, row)
-	}
+	s.counted, s.turnedAway = s.sortCounter(t.errors), s.sortCounter(t.refused[:]...)
 	for i := range s.rows {
 		s.rows[i].buckets = withBounds(s.rows[i].buckets)
 	}
@@ -184,5 +221,21 @@ func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 }
 
 func (t *trafficRecipe) isFailure(row series.Row) bool {
-	return t.failing != nil && t.failing.Matches(row.Labels)
+	return slices.ContainsFunc(t.failing, func(s selector.Selector) bool { return s.Matches(row.Labels) })
+}
+
+func (s *sortedTraffic) sortCounter(queries ...ref) (c counterRows) {
+	for _, query := range queries {
+		for _, row := range query.rows(s.answers) {
+			if c.byClass == nil {
+				c.byClass = make([][]series.Row, len(s.classes))
+			}
+			rows := &c.unclassed
+			if slices.ContainsFunc(s.labels, func(label string) bool { return row.Labels.Get(label) != "" }) {
+				rows = &c.byClass[s.classOf(row.Labels)]
+			}
+			*rows = append(*rows, row)
+		}
+	}
+	return c
 }

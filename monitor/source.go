@@ -8,6 +8,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/prom/promapi"
+	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
 	"github.com/apemd/apemd/monitor/internal/scrape"
 )
@@ -34,17 +35,24 @@ func NewSource(c *config.Config) (*Source, error) {
 		return nil, err
 	}
 	s := &Source{interval: c.Interval, window: c.Window}
+	var scope []selector.Matcher
+	var err error
+	if c.Prometheus != nil {
+		if s.client, err = promapi.New(*c.Prometheus); err != nil {
+			return nil, err
+		}
+		scope = s.client.Scope()
+	}
 	for _, service := range c.Services {
-		r, err := newRecipe(service)
+		r, err := newRecipe(service, scope)
 		if err != nil {
 			return nil, fmt.Errorf("service %q: %w", service.Name, err)
 		}
 		s.recipes = append(s.recipes, r)
 	}
-	var err error
 	if c.Prometheus == nil {
 		s.scraper, err = scrape.New(c, queriesOf(s.recipes))
-	} else if s.client, err = promapi.New(*c.Prometheus); err == nil {
+	} else {
 		s.offset, s.reader = c.Prometheus.Offset, promapi.NewReader(s.client, s.window, queriesOf(s.recipes))
 	}
 	if err != nil {

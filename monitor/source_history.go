@@ -103,7 +103,7 @@ func (p *pager) page(ctx context.Context, live []int, times promapi.Times) ([][]
 		recipes[n] = p.recipes[i]
 	}
 	windows, errs := make([][]Window, len(live)), make([]error, len(live))
-	promapi.NewReader(p.client, p.window, queriesOf(recipes)).Read(ctx, times, func(n int, answers []series.Answer, covered time.Duration) {
+	promapi.NewReader(p.client.Patient(), p.window, queriesOf(recipes)).Read(ctx, times, func(n int, answers []series.Answer, covered time.Duration) {
 		if errs[n] = recipes[n].failure(answers); errs[n] == nil {
 			windows[n] = recipes[n].windows(answers, times, covered)
 		}

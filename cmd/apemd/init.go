@@ -46,10 +46,13 @@ The objectives are yours to fill in. The URL and the headers are printed as they
 	flags.StringArrayVar(&o.headers, "header", nil, "a `'Name: value'` to send with each query; repeats")
 	flags.StringVar(&o.server.BearerTokenFile, "bearer-token-file", "", "a `file` that holds a bearer token")
 	flags.StringVar(&o.server.CAFile, "ca-file", "", "a `file` of the certificates that sign the server's")
+	flags.StringVar(&o.server.SigV4Region, "sigv4-region", "", "sign queries for Amazon's managed Prometheus in this `region`")
+	flags.StringVar(&o.server.Matchers, "matchers", "", "label `matchers` that pick one cluster or tenant, such as '{cluster=\"eu\"}'")
 	flags.StringVar(&o.only, "only", "", "keep the services whose whole name or namespace matches this `regexp`")
 	_ = cmd.RegisterFlagCompletionFunc("prometheus", cobra.FixedCompletions([]string{"http://localhost:9090"}, cobra.ShellCompDirectiveNoFileComp))
-	_ = cmd.RegisterFlagCompletionFunc("header", cobra.NoFileCompletions)
-	_ = cmd.RegisterFlagCompletionFunc("only", cobra.NoFileCompletions)
+	for _, flag := range []string{"header", "only", "matchers", "sigv4-region"} {
+		_ = cmd.RegisterFlagCompletionFunc(flag, cobra.NoFileCompletions)
+	}
 	return cmd
 }
 
@@ -84,7 +87,7 @@ func (o initOptions) run(cmd *cobra.Command) (err error) {
 	}
 	head, source, err := o.server.Head()
 	if bad, ok := errors.AsType[*strictyaml.Error](err); ok {
-		return errors.New(strings.Replace(bad.Message, "url", "--prometheus", 1))
+		return errors.New(strings.NewReplacer("url must", "--prometheus must", "matchers must", "--matchers must").Replace(bad.Message))
 	} else if err != nil {
 		return err
 	}

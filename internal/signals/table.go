@@ -56,6 +56,9 @@ var (
 	Users  = Signal{Key: "users", Name: "user count", Format: "%.4g", Method: Newest, Options: []Option{Aggregate}, Most: vast, DueWhenIdle: true}
 )
 
+// Refused has a place in the config only. A window counts it among the errors.
+var Refused = Signal{Key: "refused", Name: "rate of refusals", Format: "%.4g/s", Method: SumOfRates, Most: vast}
+
 // Class holds a class's counts. Each has a field in monitor.ClassWindow.
 var Class = []Signal{Rate, Errors, Users}
 

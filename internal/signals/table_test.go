@@ -54,12 +54,12 @@ func TestTheStructsHaveTheTablesSignals(t *testing.T) {
 	agree(t, "config.Tier", configKeys(signals.TierSingles), tagged[config.Tier, config.Signal]("yaml"))
 	agree(t, "config.Tier", configKeys(signals.TierRequests), tagged[config.Tier, config.Requests]("yaml"))
 	agree(t, "monitor.TierWindow", keys(signals.Tier), tagged[monitor.TierWindow, monitor.Reading]("json"))
-	agree(t, "config.Requests and Class", configKeys(signals.Class, signals.Stats),
+	agree(t, "config.Requests and Class", configKeys(signals.Class, signals.Stats, []signals.Signal{signals.Refused}),
 		append(tagged[config.Requests, config.Signal]("yaml"), tagged[config.Class, config.Signal]("yaml")...))
 	agree(t, "monitor.ClassWindow", keys(signals.Class), tagged[monitor.ClassWindow, monitor.Reading]("json"))
 	agree(t, "model.Latency", keys(signals.Stats), tagged[model.Latency, float64]("json"))
 
-	options := []string{"selector", "query"}
+	options := []string{"selector", "query", "-"} // the last is what only presets set
 	for _, option := range signals.Options {
 		options = append(options, string(option))
 	}

@@ -9,6 +9,8 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +19,7 @@ import (
 	promconfig "github.com/prometheus/common/config"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
 )
 
@@ -29,13 +32,21 @@ var (
 	ErrRefused = errors.New("the query was refused")
 )
 
+// harmlessWarnings mean no missing data: hints on style, which some versions list among the warnings,
+// and Thanos's word for a metric that no store has.
+const harmlessWarnings = `^PromQL info|No StoreAPIs matched`
+
 // Client is safe for concurrent use. Its errors hold no secret of its config.
 type Client struct {
-	config  config.Prometheus
-	http    *http.Client
-	api     api.Client
-	address *url.URL
-	slots   chan struct{}
+	config   config.Prometheus
+	http     *http.Client
+	api      api.Client
+	address  *url.URL
+	slots    chan struct{}
+	scope    []selector.Matcher
+	harmless *regexp.Regexp // warnings
+	pause    *pause
+	patient  bool
 }
 
 // New makes no request yet.
@@ -49,7 +60,10 @@ func New(c config.Prometheus) (*Client, error) {
 		return nil, fmt.Errorf("prometheus: %w", err)
 	}
 	limited := *httpClient
-	limited.Transport = limitBodies{httpClient.Transport, int64(c.MaxBytes)}
+	if c.SigV4 != nil {
+		limited.Transport = &signer{config: c.SigV4, host: address.Host, next: limited.Transport}
+	}
+	limited.Transport = limitBodies{limited.Transport, int64(c.MaxBytes)}
 	if c.HTTPClient.FollowRedirects {
 		limited.CheckRedirect = redirectPolicy(c)
 	}
@@ -57,8 +71,22 @@ func New(c config.Prometheus) (*Client, error) {
 	if err != nil {
 		return nil, errors.New("prometheus: url is not valid")
 	}
-	return &Client{c, httpClient, apiClient, address, make(chan struct{}, c.Concurrency)}, nil
+	client := &Client{config: c, http: httpClient, api: apiClient, address: address, slots: make(chan struct{}, c.Concurrency), pause: new(pause)}
+	if client.harmless, err = regexp.Compile(strings.TrimSuffix(harmlessWarnings+"|"+c.IgnoreWarnings, "|")); err != nil {
+		return nil, fmt.Errorf("prometheus: ignore_warnings: %w", err)
+	}
+	if c.Matchers != "" {
+		scope, err := selector.Parse(c.Matchers)
+		if err != nil {
+			return nil, fmt.Errorf("prometheus: matchers: %w", err)
+		}
+		client.scope = scope.Matchers
+	}
+	return client, nil
 }
+
+// Scope is the matchers that callers must add to each selector.
+func (c *Client) Scope() []selector.Matcher { return c.scope }
 
 // Close drops idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
@@ -95,10 +123,14 @@ func (c *Client) Query(ctx context.Context, promQL string, times Times) series.A
 	if err != nil {
 		return series.Answer{Err: redacted{c.clean("prometheus at " + c.address.Host + ": " + err.Error()), err}}
 	}
-	return series.Answer{Rows: r.rows, Warning: c.clean(r.warning)}
+	answer := series.Answer{Rows: r.rows}
+	if i := slices.IndexFunc(r.warnings, func(text string) bool { return text != "" && !c.harmless.MatchString(text) }); i >= 0 {
+		answer.Warning = c.clean(r.warnings[i])
+	}
+	return answer
 }
 
-// MetricNames lists the server's metrics. It serves suggestions only, so a failure gives none.
+// MetricNames lists the server's metrics. A failure gives none.
 func (c *Client) MetricNames(ctx context.Context) []string {
 	var reply struct{ Data []string }
 	if _, body, err := c.send(ctx, "/api/v1/label/__name__/values", nil); err != nil || json.Unmarshal(body, &reply) != nil {
@@ -107,12 +139,15 @@ func (c *Client) MetricNames(ctx context.Context) []string {
 	return reply.Data
 }
 
-func (c *Client) send(ctx context.Context, path string, form url.Values) (status int, body []byte, err error) {
+func (c *Client) attempt(ctx context.Context, path string, form url.Values) (status int, body []byte, err error) {
 	select {
 	case c.slots <- struct{}{}:
 		defer func() { <-c.slots }()
 	case <-ctx.Done():
 		return 0, nil, fmt.Errorf("other queries took all the time: %w", ctx.Err())
+	}
+	if err := c.pause.wait(ctx); err != nil {
+		return 0, nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
 	defer cancel()
@@ -158,6 +193,9 @@ func (c *Client) request(ctx context.Context, method, path string, form url.Valu
 	response, data, err := c.api.Do(ctx, request) //nolint:bodyclose // Do has read and closed it
 	if err != nil {
 		return 0, nil, err
+	}
+	if isBusy(response.StatusCode) {
+		c.pause.extend(response.Header.Get("Retry-After"))
 	}
 	return response.StatusCode, data, nil
 }

@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 
 	jsoniter "github.com/json-iterator/go"
 
@@ -21,7 +20,7 @@ var errGarbage = errors.New("the reply is not that of a Prometheus query API; ch
 
 type reply struct {
 	rows               []series.Row
-	warning            string
+	warnings           []string
 	errorType, message string
 }
 
@@ -54,10 +53,10 @@ func decode(body []byte, times Times, maxSeries int) (reply, error) {
 		case "error":
 			d.message = d.in.ReadString()
 		case "warnings":
-			d.list(d.readWarning)
+			d.list(func() { d.warnings = append(d.warnings, d.in.ReadString()) })
 		case "isPartial": // VictoriaMetrics
 			if d.in.ReadBool() {
-				d.warning = "some storage nodes did not answer"
+				d.warnings = append(d.warnings, "some storage nodes did not answer")
 			}
 		case "data":
 			hasResult = d.readData()
@@ -94,13 +93,6 @@ func (d *replyDecoder) next() {
 func (d *replyDecoder) end() {
 	if d.in.ReadArray() {
 		d.in.ReportError("list", "too long")
-	}
-}
-
-func (d *replyDecoder) readWarning() {
-	// Some versions list style hints, such as a counter's name lacking _total, among the warnings.
-	if text := d.in.ReadString(); text != "" && !strings.HasPrefix(text, "PromQL info") {
-		d.warning = text
 	}
 }
 

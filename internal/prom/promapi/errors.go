@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -14,6 +15,9 @@ import (
 
 	"github.com/apemd/apemd/config"
 )
+
+// tooLarge matches how Prometheus, Thanos, Mimir, VictoriaMetrics and the managed services word their limits on a query.
+var tooLarge = regexp.MustCompile(`(?i)too many (samples|points|series)|exceed|-search\.max|limit .*violated`)
 
 // explain is nil for a good reply. Of a bad one it quotes only what a query engine said:
 // a proxy's error page may echo the request's credentials.
@@ -30,7 +34,7 @@ func explain(status int, r reply, undecodable error) error {
 		return fmt.Errorf("%s; lower concurrency, or raise the server's limit", line)
 	case status == http.StatusGatewayTimeout, r.errorType == "timeout", strings.Contains(r.message, "deadline exceeded"):
 		return fmt.Errorf("%w: %s", ErrTimeout, line)
-	case strings.Contains(r.message, "too many samples"), strings.Contains(r.message, "exceed") && status != http.StatusServiceUnavailable:
+	case tooLarge.MatchString(r.message) && status != http.StatusServiceUnavailable:
 		return fmt.Errorf("%w: %s", ErrTooLarge, r.message)
 	case r.message != "" && (status == http.StatusBadRequest || status == http.StatusUnprocessableEntity):
 		return fmt.Errorf("%w: %s", ErrRefused, r.message)
@@ -98,6 +102,9 @@ func secretsOf(c config.Prometheus, address *url.URL) *strings.Replacer {
 		for _, header := range h.HTTPHeaders.Headers {
 			secrets, files = append(secrets, header.Secrets...), append(files, header.Files...)
 		}
+	}
+	if c.SigV4 != nil {
+		secrets = append(secrets, c.SigV4.SecretKey)
 	}
 	for _, file := range files {
 		if content, err := os.ReadFile(file); err == nil {

@@ -15,6 +15,33 @@ var ErrExpression = errors.New("it is an expression, not a series selector")
 // Parse reads metric{label="value", ...}. Either the metric or the braces may be left out.
 func Parse(text string) (Selector, error) {
 	p := parser{text}
+	s, err := p.selector()
+	if err == nil && p.rest != "" {
+		return Selector{}, ErrExpression
+	}
+	return s, err
+}
+
+// ParseAny reads a selector, or several lists of matchers joined by "or".
+func ParseAny(text string) ([]Selector, error) {
+	p := parser{text}
+	var all []Selector
+	for more := true; more; more = p.take("or") {
+		s, err := p.selector()
+		if err != nil {
+			return nil, err
+		}
+		if all = append(all, s); len(all) > 1 && all[0].Metric+s.Metric != "" {
+			return nil, ErrExpression
+		}
+	}
+	if p.rest != "" {
+		return nil, ErrExpression
+	}
+	return all, nil
+}
+
+func (p *parser) selector() (Selector, error) {
 	s := Selector{Metric: p.name()}
 	braces := p.take("{")
 	for braces && !p.take("}") {
@@ -28,7 +55,7 @@ func Parse(text string) (Selector, error) {
 	switch p.space(); {
 	case !braces && (strings.HasPrefix(p.rest, "=") || strings.HasPrefix(p.rest, "!")):
 		return Selector{}, errors.New("label matchers go in braces, as in '{code=\"500\"}'")
-	case p.rest != "":
+	case p.rest != "" && s.Metric == "" && len(s.Matchers) == 0:
 		return Selector{}, ErrExpression
 	case s.Metric == "" && len(s.Matchers) == 0:
 		return Selector{}, errors.New("it selects nothing")

@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"regexp"
 	"regexp/syntax"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
+	"weak"
 
 	"github.com/prometheus/common/model"
 )
@@ -33,6 +35,7 @@ type Matcher struct {
 	Value string
 	// pattern is compiled on first use: most are only ever sent to a server, and a large config has thousands.
 	pattern func() *regexp.Regexp
+	anyCase bool
 }
 
 // NewMatcher fails on a bad regular expression.
@@ -42,8 +45,26 @@ func NewMatcher(label string, op Op, value string) (Matcher, error) {
 		return m, nil
 	}
 	anchored, err := anchor(value)
-	m.pattern = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(anchored) })
+	m.pattern = lazily(anchored)
 	return m, err
+}
+
+// compiled lets equal patterns share a program for as long as a matcher holds it: a tier's signals all pick the same pods.
+var compiled sync.Map // of weak.Pointer[regexp.Regexp], by pattern
+
+func lazily(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp {
+		if known, ok := compiled.Load(pattern); ok {
+			if re := known.(weak.Pointer[regexp.Regexp]).Value(); re != nil {
+				return re
+			}
+		}
+		re := regexp.MustCompile(pattern)
+		pointer := weak.Make(re)
+		compiled.Store(pattern, pointer)
+		runtime.AddCleanup(re, func(key string) { compiled.CompareAndDelete(key, pointer) }, pattern)
+		return re
+	})
 }
 
 // Is matches one value of a label.
@@ -71,9 +92,9 @@ func anchor(pattern string) (string, error) {
 func (m Matcher) Matches(value string) bool {
 	switch m.Op {
 	case Equal:
-		return value == m.Value
+		return value == m.Value || m.anyCase && strings.EqualFold(value, m.Value)
 	case NotEqual:
-		return value != m.Value
+		return value != m.Value && (!m.anyCase || !strings.EqualFold(value, m.Value))
 	case Like:
 		return m.pattern().MatchString(value)
 	default:
@@ -123,6 +144,23 @@ func (s Selector) Matches(labels Labels) bool {
 		}
 	}
 	return true
+}
+
+// Constrains reports whether a matcher tests a label.
+func (s Selector) Constrains(label string) bool {
+	return slices.ContainsFunc(s.Matchers, func(m Matcher) bool { return m.Label == label })
+}
+
+// AnyCase matches values in upper and lower case alike, as Azure Monitor does. It is not for sending to a server.
+func (s Selector) AnyCase() Selector {
+	s = s.With()
+	for i, m := range s.Matchers {
+		s.Matchers[i].anyCase = true
+		if m.pattern != nil {
+			s.Matchers[i].pattern = lazily("(?i)^(?s:" + m.Value + ")$")
+		}
+	}
+	return s
 }
 
 // String is the selector in PromQL, with every value quoted.

@@ -33,6 +33,24 @@ type Query struct {
 	Text     string   // of a Custom query
 }
 
+// Within narrows a query to a cluster or tenant. The user's own has the matchers only where it says $matchers.
+func (q Query) Within(scope []selector.Matcher) Query {
+	if q.Func != Custom {
+		q.Selector = q.Selector.With(scope...)
+		return q
+	}
+	list := make([]string, len(scope))
+	for i, m := range scope {
+		list[i] = m.String()
+	}
+	text := strings.Join(list, ",")
+	if text == "" { // PromQL allows a comma at the end of a list only
+		q.Text = strings.ReplaceAll(q.Text, "$matchers,", "")
+	}
+	q.Text = strings.ReplaceAll(q.Text, "$matchers", text)
+	return q
+}
+
 // PromQL is the query for a Prometheus server.
 func (q Query) PromQL(window time.Duration) string {
 	span := model.Duration(window).String()

@@ -13,7 +13,7 @@ import (
 )
 
 func targetOf(tier config.Tier) preset.Target {
-	return preset.Target{Namespace: tier.Namespace, Name: tier.Workload, StatefulSet: tier.Kind == "StatefulSet"}
+	return preset.Target{Namespace: tier.Namespace, Name: tier.Workload, Kind: tier.Kind}
 }
 
 // isQuotaOfPreset recognises the signals that the kubernetes preset asks for unbidden, and that a pod without a limit lacks.

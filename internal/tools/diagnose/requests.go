@@ -66,8 +66,11 @@ func (e *exam) errors(ctx context.Context, rate float64) {
 		return
 	}
 	f := e.add("errors", result)
-	failing, _ := selector.Parse(r.Errors.Selector)
-	for _, m := range failing.Matchers {
+	failing, err := selector.ParseAny(r.Errors.Selector)
+	if err != nil {
+		return
+	}
+	for _, m := range failing[0].Matchers { // any others are for labels that only some requests have
 		f.warnIf(e.probe.lacks(ctx, cmp.Or(r.Rate.Selector, r.Histogram, r.Summary), m.Label), "no series of the requests has the label %s", m.Label)
 	}
 }

@@ -12,16 +12,16 @@ const serviceGraph = "service-graph"
 
 // meshCalls reads the calls that Istio and Linkerd see.
 func (s *survey) meshCalls(g *graph) {
+	const busy = "sum by (%s) (rate(%s[5m])) > 0"
 	const ends = "source_workload_namespace,source_workload,destination_workload_namespace,destination_workload"
-	for _, row := range s.ask(`sum by (%s) (rate(istio_request_duration_milliseconds_count{reporter="destination"}[5m])) > 0`, ends) {
+	for _, row := range s.ask(busy, ends, s.of(`istio_request_duration_milliseconds_count{reporter="destination"}`)) {
 		g.addCall(istioPlace(row.Labels, "source"), istioPlace(row.Labels, "destination"), row.Values[0])
 	}
-	for _, row := range s.ask(`sum by (%s) (rate(istio_tcp_sent_bytes_total{reporter="destination"}[5m])) > 0`, ends) {
+	for _, row := range s.ask(busy, ends, s.of(`istio_tcp_sent_bytes_total{reporter="destination"}`)) {
 		g.addCall(istioPlace(row.Labels, "source"), istioPlace(row.Labels, "destination"), 0)
 	}
-	const linkerd = `sum by (namespace, pod, dst_namespace, dst_deployment, dst_statefulset) (rate(response_latency_ms_count{direction="outbound"}[5m])) > 0`
-	for _, row := range s.ask(linkerd) {
-		from, _ := byPod(row.Labels, g.cluster)
+	for _, row := range s.ask(busy, "namespace,pod,dst_namespace,dst_deployment,dst_statefulset", s.of(`response_latency_ms_count{direction="outbound"}`)) {
+		from := byPod(row.Labels, g.cluster).place
 		g.addCall(from, place{row.Labels.Get("dst_namespace"), cmp.Or(row.Labels.Get("dst_deployment"), row.Labels.Get("dst_statefulset"))}, row.Values[0])
 	}
 }
@@ -38,7 +38,7 @@ func (s *survey) tracedCalls(g *graph, plain []*service) []*service {
 	known := g.placesByName()
 	plain = slices.DeleteFunc(plain, func(v *service) bool {
 		p := place{name: v.target.Name}
-		joins := traced[p.name] && !slices.ContainsFunc(known[p.name], func(p place) bool { return g.found[p] != nil })
+		joins := traced[p.name] && v.target.Namespace == "" && !slices.ContainsFunc(known[p.name], func(p place) bool { return g.found[p] != nil })
 		if joins {
 			g.found[p], known[p.name] = v, []place{p}
 		}

@@ -16,14 +16,13 @@ import (
 	"github.com/apemd/apemd/internal/prom/promapi"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
-	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
 
 const (
 	maxServices = 50
 	maxClasses  = 5
-	maxTiers    = 10
+	maxTiers    = 100 // as in a config
 	// lookback is the range of the rates that rank services and classes.
 	lookback = 5 * time.Minute
 )
@@ -37,11 +36,14 @@ type service struct {
 	histogram selector.Selector
 	summary   bool
 
-	rate       float64
-	classLabel string
-	errorLabel string
-	classes    []class
-	tiers      []tier
+	rate         float64
+	classLabel   string
+	errorLabel   string
+	classes      []class
+	tiers        []tier
+	tiersLeftOut int
+	// alias is what the preset knows it as, where that is not its name.
+	alias string
 }
 
 type class struct {
@@ -56,6 +58,7 @@ type tier struct {
 	ready         float64
 	cpu, replicas string // YAML, outside Kubernetes
 	alsoServes    string
+	pool          string // the preset for its busy workers
 
 	place    place
 	requests meter // the zero value where nothing measures them
@@ -65,10 +68,12 @@ type tier struct {
 
 // survey keeps the first error, so that its steps read as a plain sequence.
 type survey struct {
-	ctx    context.Context
-	client *promapi.Client
-	at     time.Time
-	err    error
+	ctx     context.Context
+	client  *promapi.Client
+	at      time.Time
+	scope   []selector.Matcher
+	metrics []string // every name; nil where the server lists none
+	err     error
 }
 
 func (s *survey) ask(format string, args ...any) []series.Row {
@@ -80,10 +85,16 @@ func (s *survey) ask(format string, args ...any) []series.Row {
 	return answer.Rows
 }
 
+// of narrows a selector to the cluster or tenant.
+func (s *survey) of(text string) selector.Selector {
+	parsed, _ := selector.Parse(text) // the texts are our own
+	return parsed.With(s.scope...)
+}
+
 // rates sums the rate of a histogram's count, classic or native.
 func (s *survey) rates(family selector.Selector, by ...string) []series.Row {
 	rate := func(of selector.Selector) []series.Row {
-		return s.ask("%s", series.Query{Func: series.Rate, Selector: of, By: by}.PromQL(lookback))
+		return s.ask("%s", series.Query{Func: series.Rate, Selector: of, By: by}.Within(s.scope).PromQL(lookback))
 	}
 	rows := rate(family.Suffixed("_count"))
 	if len(rows) == 0 {
@@ -100,8 +111,10 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 		return "", err
 	}
 	defer client.Close()
-	s := &survey{ctx: ctx, client: client, at: now}
-	found := s.services(s.cluster())
+	s := &survey{ctx: ctx, client: client.Patient(), at: now, scope: client.Scope()}
+	head += s.pickCluster()
+	workloads := s.cluster()
+	found, pools := s.services(workloads), s.pools(workloads)
 	services := slices.DeleteFunc(slices.Clone(found), func(v *service) bool {
 		return only != nil && !only.MatchString(v.target.Name) && !only.MatchString(v.target.Namespace)
 	})
@@ -109,7 +122,7 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 	leftOut := max(0, len(services)-maxServices)
 	services = services[:len(services)-leftOut]
 
-	window, taken := time.Minute, map[string]bool{}
+	taken := map[string]bool{}
 	// A name that several namespaces use is qualified in all of them, whichever is the busiest today.
 	uses := map[string]int{}
 	for _, v := range found {
@@ -120,16 +133,16 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 		v.name = unique(taken, v.target)
 		s.findClasses(v)
 		for i := range v.tiers {
-			if t := &v.tiers[i]; t.workload.Namespace == "" {
+			t := &v.tiers[i]
+			if t.workload.Namespace == "" {
 				s.findProcess(t)
+			}
+			// Under a namespace a preset goes by pods, and this tier is known by its job alone.
+			if t.workload.Namespace != "" || v.target.Namespace+t.place.namespace == "" {
+				t.pool = pools[place{t.workload.Namespace, t.workload.Name}]
 			}
 		}
 		s.findTraefikServers(v)
-		window = max(window, s.windowFor(v.durations()))
-		if w := v.tiers[0].workload; w.Namespace != "" { // cAdvisor is often scraped less often than the workload
-			cpu, _ := selector.Parse(preset.Named("kubernetes").Signals(w).OfTier(signals.CPU).Selector)
-			window = max(window, s.windowFor(cpu))
-		}
 	}
 	switch {
 	case s.err != nil:
@@ -140,7 +153,8 @@ func Config(ctx context.Context, head string, source config.Prometheus, now time
 	case len(services) == 0:
 		return "", fmt.Errorf("none of the %d services found has a name or namespace that matches --only", len(found))
 	}
-	if err := s.measure(head+render(services, window, leftOut), services); err != nil {
+	window, err := s.measure(head+render(services, 0, leftOut), services)
+	if err != nil {
 		return "", err
 	}
 	return head + "\n" + render(services, window, leftOut), nil
@@ -162,7 +176,9 @@ func (v *service) durations() selector.Selector {
 	if v.preset == "" {
 		return v.histogram
 	}
-	s, _ := selector.Parse(preset.Named(v.preset).Signals(v.target).Durations)
+	target := v.target
+	target.Name = cmp.Or(v.alias, target.Name)
+	s, _ := selector.Parse(preset.Named(v.preset).Signals(target).Durations)
 	return s
 }
 
@@ -174,7 +190,7 @@ func (s *survey) findClasses(v *service) {
 			rates[row.Labels.Get(v.classLabel)] += row.Values[0]
 		}
 	}
-	housekeeping := regexp.MustCompile(`^(/?(metrics|health.*|ready|readyz|livez|ping|-/.*)|_other|all|UNKNOWN|NOT_FOUND|REDIRECTION|\s.*|.*\s|.*\pC.*|.{250,}|)$`)
+	housekeeping := regexp.MustCompile(`^(/?(metrics|health(z|check|/.*)?|ready|readyz|livez|ping|-/.*)|_other|all|UNKNOWN|NOT_FOUND|REDIRECTION|\s.*|.*\s|.*\pC.*|.{250,}|)$`)
 	// A class with a sliver of the traffic gives too few requests in a window to learn from.
 	maps.DeleteFunc(rates, func(name string, rate float64) bool { return housekeeping.MatchString(name) || rate < v.rate/100 })
 	names := slices.SortedFunc(maps.Keys(rates), func(a, b string) int { return cmp.Or(cmp.Compare(rates[b], rates[a]), cmp.Compare(a, b)) })
@@ -186,32 +202,25 @@ func (s *survey) findClasses(v *service) {
 	}
 }
 
-// windowFor is the shortest usual range that holds enough samples for a rate.
-func (s *survey) windowFor(counter selector.Selector) time.Duration {
-	for _, window := range []time.Duration{time.Minute, 2 * time.Minute, 4 * time.Minute} {
-		if rows := s.ask("%s", series.MostSamples(counter, window)); len(rows) > 0 && rows[0].Values[0] >= series.EnoughSamples {
-			return window
-		}
-	}
-	return time.Minute
-}
-
 // measure reads a draft config's windows as the daemon would, for the figures in its comments.
-func (s *survey) measure(draft string, services []*service) error {
+// It returns the window that every service needs. The daemon widens it for those that need more.
+func (s *survey) measure(draft string, services []*service) (time.Duration, error) {
 	c, err := config.Parse("the draft", []byte(draft))
 	if err != nil {
-		return err
+		return 0, err
 	}
 	source, err := monitor.NewSource(c)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer source.Close()
-	source.Collect(s.ctx, s.at, func(name string, w monitor.Window, _ error) { // a class without figures is still a class
-		v := services[slices.IndexFunc(services, func(v *service) bool { return v.name == name })]
+	var windows []time.Duration
+	for k, inspection := range source.Inspect(s.ctx, s.at) { // a class without figures is still a class
+		v, w := services[k], inspection.Window
 		for i := range v.classes {
 			v.classes[i].now = w.Classes[v.classes[i].name]
 		}
-	})
-	return nil
+		windows = append(windows, time.Duration(w.Seconds*float64(time.Second)))
+	}
+	return slices.Min(windows), nil
 }

@@ -14,6 +14,8 @@ type graph struct {
 	found   map[place]*service
 	calls   map[place]map[place]float64 // requests a second, by caller and callee; 0 over TCP
 	meters  map[place]meter             // the best for each workload as a tier
+	// servedBy gives the workload behind a proxy's route that has a name of its own.
+	servedBy map[place]place
 	// back holds the calls that return to an entry point. Following them would put it behind its own back end.
 	back map[[2]place]bool
 }
@@ -22,6 +24,7 @@ type graph struct {
 type meter struct {
 	preset   string
 	exported bool
+	alias    string // what it knows the workload as, where that is not its name
 }
 
 // tierPresets see all of a workload's callers. The last is best: a mesh also sees the wait for a worker.
@@ -30,8 +33,8 @@ var tierPresets = []string{serviceGraph, "micrometer", "opentelemetry", "linkerd
 // see notes some requests of a workload. As a service, it keeps the first preset that sees any.
 func (g *graph) see(p place, m meter, rate float64) {
 	if g.found[p] == nil {
-		target := preset.Target{Namespace: p.namespace, Name: p.name, StatefulSet: g.cluster.tierAt(p).workload.StatefulSet, Exported: m.exported}
-		g.found[p] = &service{preset: m.preset, target: target, classLabel: preset.Named(m.preset).Signals(target).ClassLabel}
+		target := preset.Target{Namespace: p.namespace, Name: p.name, Kind: g.cluster.tierAt(p).workload.Kind, Exported: m.exported}
+		g.found[p] = &service{preset: m.preset, target: target, alias: m.alias, classLabel: preset.Named(m.preset).Signals(target).ClassLabel}
 	}
 	if g.found[p].preset == m.preset {
 		g.found[p].rate += rate
@@ -88,6 +91,7 @@ func (g *graph) entries() []*service {
 	for _, p := range slices.DeleteFunc(places, func(p place) bool { return behind[p] }) {
 		v := g.found[p]
 		v.tiers = g.tiersBehind(p)
+		v.tiersLeftOut = len(g.reach(p)) - len(v.tiers)
 		for i := range v.tiers {
 			t := &v.tiers[i]
 			if t.alsoServes = firstUser[t.place]; t.alsoServes == "" {
@@ -103,8 +107,9 @@ func (g *graph) tiersBehind(entry place) []tier {
 	reached := g.reach(entry)
 	tiers := make([]tier, min(len(reached), maxTiers))
 	for i := range tiers {
-		tiers[i] = g.cluster.tierAt(reached[i])
-		tiers[i].place = reached[i]
+		p := cmp.Or(g.servedBy[reached[i]], reached[i])
+		tiers[i] = g.cluster.tierAt(p)
+		tiers[i].place = p
 		if len(tiers) > 1 { // a lone tier's requests are the service's
 			tiers[i].requests = g.meters[reached[i]]
 		}
@@ -134,7 +139,7 @@ func (g *graph) connect(tiers []tier) {
 	}
 	slices.SortStableFunc(others, func(a, b call) int { return cmp.Compare(b.rate, a.rate) })
 	for _, c := range others {
-		if caller := &tiers[c.from]; leads(tiers, c.to, c.from) {
+		if caller := &tiers[c.from]; leads(tiers, c.to, c.from, make([]bool, len(tiers))) {
 			caller.cyclic = append(caller.cyclic, c.to)
 		} else {
 			caller.calls = append(caller.calls, c.to)
@@ -142,6 +147,10 @@ func (g *graph) connect(tiers []tier) {
 	}
 }
 
-func leads(tiers []tier, from, to int) bool {
-	return from == to || slices.ContainsFunc(tiers[from].calls, func(next int) bool { return leads(tiers, next, to) })
+func leads(tiers []tier, from, to int, tried []bool) bool {
+	if tried[from] {
+		return false
+	}
+	tried[from] = true
+	return from == to || slices.ContainsFunc(tiers[from].calls, func(next int) bool { return leads(tiers, next, to, tried) })
 }

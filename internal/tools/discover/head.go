@@ -13,6 +13,8 @@ type Server struct {
 	Headers         map[string]string
 	BearerTokenFile string
 	CAFile          string
+	Matchers        string
+	SigV4Region     string
 }
 
 // Head is the start of a config, with the source that it describes.
@@ -34,6 +36,12 @@ func (s Server) Head() (string, config.Prometheus, error) {
 	}
 	if s.CAFile != "" {
 		p.line(1, "tls_config: {ca_file: "+quote(s.CAFile)+"}", "")
+	}
+	if s.SigV4Region != "" {
+		p.line(1, "sigv4: {region: "+quote(s.SigV4Region)+"}", "")
+	}
+	if s.Matchers != "" {
+		p.line(1, "matchers: "+quote(s.Matchers), "")
 	}
 	c, err := config.Parse("flags", []byte(p.String()+"services: [{name: none}]"))
 	if err != nil {

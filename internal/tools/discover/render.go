@@ -1,6 +1,7 @@
 package discover
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -42,7 +43,7 @@ func (p *page) line(depth int, text, comment string) {
 func render(services []*service, window time.Duration, leftOut int) string {
 	p := new(page)
 	if window > time.Minute {
-		p.line(0, "window: "+model.Duration(window).String(), "samples are too far apart for the default")
+		p.line(0, "window: "+model.Duration(window).String(), "the series change too seldom for the default")
 	}
 	if leftOut > 0 {
 		p.line(0, fmt.Sprintf("# These are the %d busiest. 'apemd init --only' finds the other %d.", len(services), leftOut), "")
@@ -71,6 +72,9 @@ func render(services []*service, window time.Duration, leftOut int) string {
 			p.tierRequests(t, names[k], v.target.Namespace)
 			p.calls(t, names)
 		}
+		if v.tiersLeftOut > 0 {
+			p.line(3, fmt.Sprintf("# The %d furthest workloads are left out, as a service may have %d tiers.", v.tiersLeftOut, maxTiers), "")
+		}
 	}
 	return p.String()
 }
@@ -79,8 +83,8 @@ func (p *page) requests(v *service) {
 	p.line(2, "requests:", "")
 	if v.preset != "" {
 		p.line(3, "preset: "+v.preset, "reads "+v.durations().Metric)
-		if v.name != v.target.Name {
-			p.line(3, "workload: "+quote(v.target.Name), "")
+		if workload := cmp.Or(v.alias, v.target.Name); v.name != workload {
+			p.line(3, "workload: "+quote(workload), "")
 		}
 		if v.target.Exported {
 			p.line(3, "exported: true", "Prometheus has renamed its labels")
@@ -136,11 +140,17 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 	case w.Namespace != serviceNamespace:
 		p.line(4, "namespace: "+quote(w.Namespace), "")
 	}
-	if w.Namespace != "" && name != w.Name {
+	if (w.Namespace != "" || t.pool != "") && name != w.Name {
 		p.line(4, "workload: "+quote(w.Name), "")
 	}
-	if w.StatefulSet {
-		p.line(4, "kind: StatefulSet", "")
+	if w.Kind == preset.StatefulSet || w.Kind == preset.Rollout {
+		p.line(4, "kind: "+w.Kind, "")
+	}
+	switch {
+	case t.pool != "" && w.Namespace != "":
+		p.line(4, "presets: [kubernetes, "+t.pool+"]", "")
+	case t.pool != "":
+		p.line(4, "presets: ["+t.pool+"]", "")
 	}
 	if t.cores >= 0.001 && !math.IsInf(t.cores, 0) {
 		p.line(4, "cores: "+rounded(t.cores, 4), "its CPU "+t.coresFrom)
@@ -155,7 +165,7 @@ func (p *page) tier(t tier, name, serviceNamespace string) {
 		p.signal(signals.Replicas, t.replicas, "a gauge of ready replicas")
 	}
 	switch {
-	case w.StatefulSet:
+	case w.Kind == preset.StatefulSet:
 		p.line(4, fmt.Sprintf("min_replicas: %.0f", max(1, t.ready)), "")
 		p.line(4, fmt.Sprintf("max_replicas: %.0f", max(1, t.ready)), "equal bounds: modelled, never scaled")
 	case t.ready > 0:
@@ -169,8 +179,8 @@ func (p *page) tierRequests(t tier, name, serviceNamespace string) {
 		return
 	}
 	keys := "preset: " + t.requests.preset
-	if name != t.place.name {
-		keys += ", workload: " + quote(t.place.name)
+	if workload := cmp.Or(t.requests.alias, t.place.name); name != workload {
+		keys += ", workload: " + quote(workload)
 	}
 	if t.requests.exported {
 		keys += ", exported: true"
