@@ -32,8 +32,8 @@ func characterizeCommand() *cobra.Command {
 routes into a few classes, follows its users' sessions, and says which kind of queueing model suits.
 It ends with the classes to paste into a config.
 
-LOG is CSV, JSON lines, or an access log of nginx, HAProxy or Envoy; "-" is standard input.`,
-		Example: `  apemd characterize /var/log/nginx/access.log
+` + logHelp,
+		Example: `  apemd characterize examples/shop-requests.csv
   apemd characterize access.log.1.gz --field session=cookie_sid --cores 4
   kubectl logs deploy/envoy | apemd characterize - --json`,
 		Args: oneFile("request log"),
@@ -70,7 +70,7 @@ LOG is CSV, JSON lines, or an access log of nginx, HAProxy or Envoy; "-" is stan
 }
 
 func characterizeLog(cmd *cobra.Command, in *requestInput, path string, options workload.Options) (workload.Report, error) {
-	in.options.Routes, in.options.Sessions = true, true
+	in.options.Routes, in.options.Sessions, in.options.MaxRequests = true, true, workload.MaxRequests
 	reader, err := in.open(cmd, path)
 	if err != nil {
 		return workload.Report{}, err
@@ -83,7 +83,7 @@ func characterizeLog(cmd *cobra.Command, in *requestInput, path string, options 
 	in.printNotes(cmd, reader)
 	summary := reader.Summary()
 	options.TimeResolution, options.DurationResolution = summary.TimeResolution, summary.DurationResolution
-	options.Classes = in.options.Classes
+	options.Classes, options.Finer = in.options.Classes, summary.Finer
 	report := log.Characterize(options)
 	if summary.ByAddress && report.Sessions != nil {
 		report.Notes = append(report.Notes, "users are told apart by address and browser; a user's or cookie's field is surer: --field session=NAME")

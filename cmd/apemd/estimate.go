@@ -31,8 +31,7 @@ func estimateCommand() *cobra.Command {
 		Long: `Estimate how much of a core's time each class of request needs, from the log of one server.
 Requests that overlap share the cores, so they take longer than their demand; this takes that out.
 
-LOG is CSV or JSON lines with duration, class, and start or end; or an nginx, HAProxy or Envoy
-access log; or - for standard input. A sampled log has queue:CLASS columns in place of times.
+` + logHelp + ` A sampled log has queue:CLASS columns in place of times.
 
 Methods, from Pérez, Casale and Pacheco-Sanchez:
   auto      picks by the data, and says why
@@ -45,7 +44,7 @@ Methods, from Pérez, Casale and Pacheco-Sanchez:
   fmlps-he  fmlps for work that varies widely (hyper-exponential)
 
 Time that a request spends waiting for another service counts as demand.`,
-		Example: `  apemd estimate requests.csv --cores 4
+		Example: `  apemd estimate examples/shop-requests.csv --cores 1
   apemd estimate access.log --cores 2 --class 'browse=/items/.*' --class 'checkout=POST /cart'
   apemd estimate samples.csv --method fmlps --cores 8 --threads 64 --json`,
 		Args: oneFile("request log"),
@@ -97,6 +96,9 @@ func estimateLog(cmd *cobra.Command, in *requestInput, path string, options anal
 		return estimates, failed(err)
 	}
 	in.printNotes(cmd, log)
+	if summary := log.Summary(); summary.TimeResolution >= 1 && summary.Finer != "" {
+		fmt.Fprintf(cmd.ErrOrStderr(), "apemd: warning: %s: the times are whole seconds; %s\n", log.Name(), summary.Finer)
+	}
 	if err != nil {
 		return estimates, fmt.Errorf("%s: %w", log.Name(), err)
 	}

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"iter"
 	"os"
+	"regexp"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/files/requestlog"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/windowfile"
 	"github.com/apemd/apemd/monitor"
@@ -77,12 +79,16 @@ func (in *windowInput) sortedWindows(cmd *cobra.Command, path string, service co
 }
 
 func (in *windowInput) options(cmd *cobra.Command, service config.Service) windowfile.Options {
-	options := windowfile.Options{Options: in.cells, Messages: cmd.ErrOrStderr()}
+	options := windowfile.Options{Options: in.cells, Messages: cmd.ErrOrStderr(), Matches: map[string]*regexp.Regexp{}, Cores: map[string]float64{}}
 	for _, class := range service.Classes {
 		options.Classes = append(options.Classes, class.Name)
+		if match, err := requestlog.NewClass(class.Name, class.Match); err == nil { // label matchers fit no path
+			options.Matches[class.Name] = match.Pattern
+		}
 	}
 	for _, tier := range service.Tiers {
 		options.Tiers = append(options.Tiers, tier.Name)
+		options.Cores[tier.Name] = tier.Cores
 	}
 	return options
 }

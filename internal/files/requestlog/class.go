@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/monitor"
@@ -20,7 +21,7 @@ const (
 	OneClass = "all"
 	// MaxClasses bounds the classes that a log may name.
 	MaxClasses = 1000
-	// MaxRoutes takes its place with Options.Routes. Routes past it go into monitor.OtherClass.
+	// MaxRoutes bounds the routes that Options.Routes makes. Any more go into monitor.OtherClass.
 	MaxRoutes = 100_000
 
 	maxRemembered = 20_000 // paths whose class is kept
@@ -49,11 +50,12 @@ type classifier struct {
 	patterns []Class
 	routes   bool
 
-	known     map[string]string // a request's text -> its class
-	names     map[string]bool   // those that the log gave, or that routes got
-	matched   map[string]bool
-	spellings map[string]string // a name, and its fold -> the spelling to use
-	key       []byte
+	known      map[string]string // a request's text -> its class
+	names      map[string]bool   // those that the log gave
+	routeNames map[string]bool
+	matched    map[string]bool
+	spellings  map[string]string // a name, and its fold -> the spelling to use
+	key        []byte
 
 	// What the summary warns of.
 	oneClass, unclassed, nameless, respelled, overflowed bool
@@ -62,20 +64,23 @@ type classifier struct {
 func newClassifier(options Options) classifier {
 	return classifier{
 		patterns: options.Classes, routes: options.Routes,
-		known: map[string]string{}, names: map[string]bool{}, matched: map[string]bool{}, spellings: map[string]string{},
+		known: map[string]string{}, names: map[string]bool{}, routeNames: map[string]bool{},
+		matched: map[string]bool{}, spellings: map[string]string{},
 	}
 }
 
 func (c *classifier) of(r *record) (string, error) {
-	given := r.values[ClassName].text
-	if r.has(ClassName) && (len(c.patterns) == 0 || !r.has(Path)) {
+	given := r.values[format.Class].text
+	// k6 names a request by its URL, unless the script gives it a name.
+	unnamed := r.has(format.Path) && bytes.Contains(given, []byte("://")) && bytes.Equal(given, r.values[format.Path].text)
+	if r.has(format.Class) && !unnamed && (len(c.patterns) == 0 || !r.has(format.Path)) {
 		return c.named(given)
 	}
-	if len(c.patterns) == 0 && (!c.routes || !r.has(Path)) {
-		c.oneClass, c.unclassed = true, c.unclassed || r.has(Path)
+	if len(c.patterns) == 0 && (!c.routes || !r.has(format.Path)) {
+		c.oneClass, c.unclassed = true, c.unclassed || r.has(format.Path)
 		return OneClass, nil
 	}
-	method, path := splitRequest(r.values[Method].text, r.values[Path].text)
+	method, path := splitRequest(r.values[format.Method].text, r.values[format.Path].text)
 	c.key = append(append(append(append(append(c.key[:0], given...), '\n'), method...), ' '), path...)
 	if class, ok := c.known[string(c.key)]; ok {
 		return class, nil
@@ -84,7 +89,7 @@ func (c *classifier) of(r *record) (string, error) {
 		return c.remember(c.key, c.match(given, path, c.key[len(given)+1:])), nil
 	}
 	route := Route(string(path))
-	if !c.admit(route) {
+	if !admit(c.routeNames, route, MaxRoutes) {
 		c.overflowed, route = true, monitor.OtherClass
 	}
 	return c.remember(c.key, route), nil
@@ -106,20 +111,17 @@ func (c *classifier) named(given []byte) (string, error) {
 		return monitor.OtherClass, nil
 	case len(name) > maxName || strings.ContainsFunc(name, unicode.IsControl):
 		return "", fmt.Errorf("the class %s holds a control character or more than %d bytes", table.Quote(given), maxName)
-	case c.admit(name):
+	case admit(c.names, name, MaxClasses):
 		return c.remember(given, name), nil
-	case c.routes:
-		c.overflowed = true
-		return monitor.OtherClass, nil
 	}
 	return "", fmt.Errorf("more than the limit of %d classes; group them with --class NAME=PATTERN", MaxClasses)
 }
 
-func (c *classifier) admit(name string) bool {
-	if len(c.names) < MaxClasses || c.routes && len(c.names) < MaxRoutes {
-		c.names[name] = true
+func admit(names map[string]bool, name string, most int) bool {
+	if len(names) < most {
+		names[name] = true
 	}
-	return c.names[name]
+	return names[name]
 }
 
 func (c *classifier) remember(key []byte, class string) string {

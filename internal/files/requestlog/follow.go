@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
@@ -37,7 +38,7 @@ type Follower struct {
 
 // NewFollower follows the log at path, which need not exist yet.
 func NewFollower(path string, options Options) *Follower {
-	p := newParser(bytes.NewReader(nil), nil, options)
+	p := newParser(nil, options)
 	p.tolerant = true
 	return &Follower{path: path, parser: p}
 }
@@ -56,7 +57,7 @@ func (f *Follower) Poll() ([]monitor.Request, Summary, error) {
 	} else if f.unusable += summary.Skipped; err == nil && summary.Skipped > 0 && f.current != nil {
 		f.current.fresh = true // the server may have been given another format
 		if f.unusable >= manyUnusable {
-			err = fmt.Errorf("holds no usable request; %w", f.parser.firstSkip)
+			err = polledError(f.parser.noneUsable())
 		}
 	}
 	if err != nil {
@@ -157,13 +158,16 @@ func (f *Follower) parse(t *tail, text []byte, requests *[]monitor.Request) erro
 		return nil
 	}
 	p := f.parser
-	defer func() { p.lines.Reset(nil); p.record = record{} }() // lets go of the text
+	defer func() { p.lines.Reset(nil); p.record, p.row = record{}, row{} }() // lets go of the text
 	p.lines.Reset(textfile.NewReader(bytes.NewReader(text)))
 	if t.fresh {
 		// A new file may have another format, or go on under the old one's header.
-		previous := p.format
+		if holdsTraces(text[:min(len(text), headBytes)]) {
+			return errors.New("traces are not followed, as they may be sampled and mix services; name an access log")
+		}
+		previous, bound := p.syntax, p.binder
 		if err := p.detect(); err != nil {
-			if p.format = previous; previous == nil {
+			if p.syntax, p.binder = previous, bound; previous == nil {
 				return polledError(err)
 			}
 			p.lines.Reset(textfile.NewReader(bytes.NewReader(text)))
@@ -182,13 +186,18 @@ func (f *Follower) parse(t *tail, text []byte, requests *[]monitor.Request) erro
 	}
 }
 
-// polledError drops io.EOF, and line numbers, which count only from where the poll began.
+// polledError drops io.EOF, line numbers, which count only from where the poll began, and advice on
+// flags, which the daemon does not have.
 func polledError(err error) error {
 	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	if fault, ok := errors.AsType[table.LineError](err); ok {
-		return fault.Err
+		err = fault.Err
 	}
-	return err
+	text := strings.ReplaceAll(err.Error(), "pass --duration-unit", "set request_log.duration_unit to")
+	if before, _, found := strings.Cut(text, " --"); found && strings.Contains(before, "; ") {
+		text = before[:strings.LastIndex(before, "; ")]
+	}
+	return errors.New(text)
 }

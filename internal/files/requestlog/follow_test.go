@@ -64,14 +64,14 @@ func (s *server) expect(want ...int) Summary {
 	return summary
 }
 
-func row(n int) string { return fmt.Sprintf("%d,0.5,a\n", n) }
+func logLine(n int) string { return fmt.Sprintf("%d,0.5,a\n", n) }
 
 func TestFollowsFromTheEndAndWaitsForWholeLines(t *testing.T) {
-	s := newServer(t, header+row(1)+"2,0.")
-	s.write("5,a\n" + row(3) + "4,0")
+	s := newServer(t, header+logLine(1)+"2,0.")
+	s.write("5,a\n" + logLine(3) + "4,0")
 	s.expect(3)
 	s.expect()
-	s.write(".5,a\nnonsense\n5,0.5,\"a\n" + row(6) + strings.Repeat("x", textfile.MaxLine+9) + "\n" + row(7))
+	s.write(".5,a\nnonsense\n5,0.5,\"a\n" + logLine(6) + strings.Repeat("x", textfile.MaxLine+9) + "\n" + logLine(7))
 	if summary := s.expect(4, 6, 7); summary.Skipped < 2 {
 		t.Errorf("got %+v", summary)
 	}
@@ -79,20 +79,20 @@ func TestFollowsFromTheEndAndWaitsForWholeLines(t *testing.T) {
 
 func TestFollowsARenameWhileTheOldFileIsStillWritten(t *testing.T) {
 	s := newServer(t, header)
-	s.write(row(1))
+	s.write(logLine(1))
 	s.must(os.Rename(s.path, s.path+".1"))
 	s.expect(1)
 	s.must(os.WriteFile(s.path, nil, 0o600))
 	s.expect()
 	s.expect()
-	s.write(row(2))
+	s.write(logLine(2))
 	s.reopen()
-	s.write(row(3))
+	s.write(logLine(3))
 	s.expect(2, 3)
 }
 
 func TestFollowsTruncation(t *testing.T) {
-	s := newServer(t, header+row(1))
+	s := newServer(t, header+logLine(1))
 	s.must(s.file.Truncate(0))
 	s.write(`{"start":2,"duration":1}` + "\n" + `{"start":3,"duration":1}` + "\n") // longer than before
 	s.expect(2, 3)
@@ -108,7 +108,7 @@ func TestALogThatComesLaterIsReadFromItsStart(t *testing.T) {
 	if _, _, err := s.Poll(); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("got %v", err)
 	}
-	s.must(os.WriteFile(s.path, []byte(header+row(1)), 0o600))
+	s.must(os.WriteFile(s.path, []byte(header+logLine(1)), 0o600))
 	s.expect(1)
 }
 
@@ -131,7 +131,7 @@ func TestABacklogGivesTheNewestRequests(t *testing.T) {
 	var text strings.Builder
 	var want []int
 	for n := range 2*MaxPolled + 5 {
-		text.WriteString(row(n))
+		text.WriteString(logLine(n))
 		want = append(want, n)
 	}
 	s.write(text.String())
@@ -158,7 +158,7 @@ func TestEachRequestComesOnce(t *testing.T) {
 				want = nil
 				s.must(s.file.Truncate(0))
 			default:
-				s.write(row(n))
+				s.write(logLine(n))
 				want = append(want, n)
 			}
 		}

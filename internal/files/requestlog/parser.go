@@ -1,12 +1,13 @@
 package requestlog
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 
+	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/monitor"
@@ -15,55 +16,54 @@ import (
 // maxDuration is a day. A longer request is a number in another unit.
 const maxDuration = 86400
 
-// format reads the records of one kind of log.
-type format interface {
-	// read fills in the next record and returns the line where it starts, or io.EOF.
-	read(*record) (line int, err error)
-	name() string
-}
-
 // skip is the reason why a line holds no request that can be used. Reading goes on after it.
 type skip string
 
 func (s skip) Error() string { return string(s) }
+
+// errPassed is for a record that is expected in its format and is no request.
+var errPassed = errors.New("passed over")
 
 // parser turns lines into requests.
 type parser struct {
 	Options
 	file    *textfile.File // nil unless it can be surveyed
 	lines   *textfile.Lines
+	traces  bool
 	cells   table.Cells
-	format  format
+	syntax  syntax
+	row     row
 	record  record
 	classes classifier
+	whole   whole
+	binder
 	tally
 	// tolerant skips a faulty line, where otherwise it ends the reading.
 	tolerant bool
 }
 
-func newParser(text io.Reader, file *textfile.File, options Options) *parser {
+func newParser(file *textfile.File, options Options) *parser {
 	return &parser{
-		Options: options, file: file, lines: textfile.NewLines(text),
-		cells: table.Cells{Options: options.Options}, classes: newClassifier(options),
+		Options: options, file: file, lines: new(textfile.Lines),
+		cells: table.Cells{Options: options.Options}, classes: newClassifier(options), binder: newBinder(options.Fields, nil),
 	}
 }
 
 // next returns a request or io.EOF.
 func (p *parser) next() (monitor.Request, error) {
-	if p.format == nil {
+	if p.syntax == nil {
 		if err := p.detect(); err != nil {
 			return monitor.Request{}, err
 		}
 	}
 	for {
-		p.record.reset()
-		line, err := p.format.read(&p.record)
+		request, err := p.read()
 		if err == nil {
-			var request monitor.Request
-			if request, err = p.request(&p.record); err == nil {
-				return request, nil
-			}
-			err = table.LineError{Line: line, Err: err}
+			p.settled = true
+			return request, nil
+		}
+		if errors.Is(err, errPassed) {
+			continue
 		}
 		fault, inLine := errors.AsType[table.LineError](err)
 		_, skipped := errors.AsType[skip](err)
@@ -74,43 +74,64 @@ func (p *parser) next() (monitor.Request, error) {
 	}
 }
 
-// detect passes over titles and a server's other messages, up to the first line of a known format.
-func (p *parser) detect() error {
-	var unknown error
-	for range table.MaxPreamble {
-		line, err := p.lines.Next()
-		if errors.Is(err, io.EOF) && unknown != nil {
-			break
+// read takes one row.
+func (p *parser) read() (request monitor.Request, err error) {
+	p.row.reset()
+	line, err := p.syntax.read(&p.row)
+	if err != nil {
+		_, isJSON := p.syntax.(jsonSyntax)
+		if fault, ok := errors.AsType[table.LineError](err); ok && isJSON && p.mayHoldMessages() {
+			if !p.settled && p.switchToText() {
+				return request, errPassed
+			}
+			return request, table.LineError{Line: fault.Line, Err: skip(fault.Err.Error())}
 		}
-		if err != nil {
-			return err
-		}
-		if p.format = p.formatOf(line); p.format != nil {
-			return nil
-		}
-		if unknown == nil && !table.IsFiller(line) {
-			unknown = table.LineError{Line: p.lines.Number(), Err: fmt.Errorf("%s is not JSON, a line of an nginx, HAProxy or Envoy access log, "+
-				"or a CSV header such as start,duration,class, and none follows; name other columns with --field duration=NAME", table.Quote(line))}
+		return request, err
+	}
+	p.bind(&p.row)
+	if err := refusal(p.format); err != nil {
+		return request, err
+	}
+	if csv, ok := p.syntax.(*csvSyntax); ok && !csv.checked {
+		if err := p.checkHeader(csv); err != nil {
+			return request, err
 		}
 	}
-	return cmp.Or(unknown, fmt.Errorf("no request in the first %d lines", table.MaxPreamble))
+	if err = p.fill(&p.record); err == nil {
+		request, err = p.request(&p.record)
+	}
+	if err != nil && !errors.Is(err, errPassed) {
+		err = table.LineError{Line: line, Err: err}
+	}
+	return request, err
 }
 
-func (p *parser) formatOf(line []byte) format {
-	if table.StartsJSON(line) {
-		return newJSONFormat(p)
+// mayHoldMessages reports whether the log is a program's, which mixes other lines in with its requests.
+func (p *parser) mayHoldMessages() bool {
+	return p.format != format.Usual || p.skipped > 0 && p.requests == 0
+}
+
+// fill sorts the row's cells by role, and applies the format's rules.
+func (p *parser) fill(r *record) error {
+	r.reset()
+	for i, f := range p.fields {
+		text := p.row.cells[i].text
+		if f.rule != nil && f.rule.Excludes(text) {
+			if f.rule.Why == "" {
+				return errPassed
+			}
+			return skip(f.rule.Why)
+		}
+		r.set(f, text)
 	}
-	if f := newAccessFormat(p.lines, line); f != nil {
-		return f
-	}
-	if f := newCSVFormat(p, line); f != nil {
-		return f
+	if service := r.values[format.Service]; service.field != nil && !p.admitService(string(service.text), p.Service) {
+		return errPassed
 	}
 	return nil
 }
 
 func (p *parser) request(r *record) (request monitor.Request, err error) {
-	if string(r.values[status].text) == "101" {
+	if string(r.values[format.Status].text) == "101" {
 		return request, skip("a WebSocket's lifetime is not a request's duration")
 	}
 	if p.isTotal(r) {
@@ -123,6 +144,9 @@ func (p *parser) request(r *record) (request monitor.Request, err error) {
 		}
 	} else if request.Start, request.Duration, logged, err = p.span(r); err != nil {
 		return request, err
+	}
+	if p.format.Parts && p.whole.includes(r, request) {
+		return request, skip("a redirect or embedded resource counts as part of the sample above it")
 	}
 	if request.Class, err = p.classes.of(r); err != nil {
 		return request, err
@@ -139,57 +163,77 @@ func (p *parser) request(r *record) (request monitor.Request, err error) {
 	return request, nil
 }
 
+// whole is the last request, in a format that lists its parts after it.
+type whole struct {
+	prefix, session []byte
+	end             float64
+}
+
+// includes reports whether a request is a part. If not, it becomes the whole.
+func (w *whole) includes(r *record, request monitor.Request) bool {
+	const tick = 0.0005 // seconds: half of the log's, against rounding
+	name, session := r.values[format.Class].text, r.values[format.Session].text
+	if number, found := bytes.CutPrefix(name, w.prefix); found && len(number) > 0 && isDigits(number[:1]) &&
+		request.Start+request.Duration < w.end+tick && bytes.Equal(session, w.session) {
+		return true
+	}
+	w.prefix, w.session = append(append(w.prefix[:0], name...), '-'), append(w.session[:0], session...)
+	w.end = request.Start + request.Duration
+	return false
+}
+
 // isTotal tells a spreadsheet's sum of the durations above from a request whose class is named "total".
 func (p *parser) isTotal(r *record) bool {
-	if p.requests < 2 || !table.IsTotal(r.values[ClassName].text) {
+	if p.requests < 2 || !table.IsTotal(r.values[format.Class].text) {
 		return false
 	}
 	sum, err := p.duration(r)
-	return err == nil && math.Abs(sum-p.busy) <= 1e-3*p.busy && p.classes.known[string(r.values[ClassName].text)] == ""
+	return err == nil && math.Abs(sum-p.busy) <= 1e-3*p.busy && p.classes.known[string(r.values[format.Class].text)] == ""
 }
 
 // span returns when a request started, how long it took, and the time that the log gave for it.
 func (p *parser) span(r *record) (start, duration, logged float64, err error) {
-	role := Start
+	role := format.Start
 	switch {
-	case r.has(Start):
-	case r.has(End):
-		role = End
-	case r.has(stamp) && r.origin == fromNginx: // which writes a line when its request is over
-		role, r.values[End] = End, r.values[stamp]
-	case r.has(stamp) && r.origin == fromEnvoy:
-		r.values[Start] = r.values[stamp]
-	case r.has(stamp) && r.has(Duration):
-		name := r.values[stamp].field.name
+	case r.has(format.Start):
+	case r.has(format.End):
+		role = format.End
+	case r.has(format.Stamp) && r.has(format.Duration):
+		name := r.values[format.Stamp].field.name
 		return 0, 0, 0, fmt.Errorf("%q may be when a request started or ended; rename it, or pass --field start=%s or --field end=%[2]s", name, name)
-	case r.has(Duration):
-		return 0, 0, 0, errors.New("there is a duration but no start, end or queue:CLASS; name the time with --field start=NAME or --field end=NAME")
+	case r.has(format.Duration):
+		return 0, 0, 0, fmt.Errorf("there is a duration but no start, end or queue:CLASS; %s",
+			p.advice("name the time with --field start=NAME or --field end=NAME"))
 	default:
 		return 0, 0, 0, errNoDuration
 	}
-	if r.has(Duration) || !r.has(Start) || !r.has(End) {
+	if r.has(format.Duration) || !r.has(format.Start) || !r.has(format.End) {
 		if duration, err = p.duration(r); err != nil {
 			return 0, 0, 0, err
 		}
 	}
 	logged, err = p.moment(r.values[role])
-	if _, blank := errors.AsType[skip](err); blank && role == Start && r.has(End) && r.has(Duration) {
-		role = End
-		logged, err = p.moment(r.values[End])
+	if _, blank := errors.AsType[skip](err); blank && role == format.Start && r.has(format.End) && r.has(format.Duration) {
+		role = format.End
+		logged, err = p.moment(r.values[format.End])
 	}
 	switch {
 	case err != nil:
 		return 0, 0, 0, err
-	case role == End:
+	case role == format.End:
 		return logged - duration, duration, logged, nil
-	case !r.has(Duration):
+	case !r.has(format.Duration):
 		duration, err = p.untilEnd(r, logged)
 	}
-	return logged + r.lead, max(0, duration-r.lead), logged, err
+	var lead float64
+	if r.has(format.Lead) && err == nil {
+		lead, err = p.seconds(r.values[format.Lead])
+	}
+	return logged + lead, max(0, duration-lead), logged, err
 }
 
 func (p *parser) untilEnd(r *record, start float64) (float64, error) {
-	end, err := p.moment(r.values[End])
+	end, err := p.moment(r.values[format.End])
 	if err == nil && end < start {
 		err = errors.New("the request ends before it starts")
 	} else if end-start > maxDuration {
@@ -198,30 +242,47 @@ func (p *parser) untilEnd(r *record, start float64) (float64, error) {
 	return math.Round((end-start)*1e6) / 1e6, err // an epoch holds no finer time
 }
 
-const errNoDuration skip = "no duration; log one (nginx: $request_time), or name it with --field duration=NAME"
+const errNoDuration skip = "no duration"
 
 func (p *parser) duration(r *record) (float64, error) {
-	v := r.values[Duration]
-	if v.field == nil {
+	if !r.has(format.Duration) {
 		return 0, errNoDuration
 	}
-	unit := cmp.Or(p.DurationUnit, v.field.unit)
-	if unit == (table.Unit{}) && r.origin == fromEnvoy {
-		unit = table.Millisecond
+	sum, err := p.seconds(r.values[format.Duration])
+	if r.values[format.Duration].field.rank == assignedRank {
+		r.plus = r.plus[:0]
 	}
-	p.unitKnown = unit.IsTime()
+	for i := 0; i < len(r.plus) && err == nil; i++ {
+		var part float64
+		part, err = p.seconds(r.plus[i])
+		sum = min(sum+part, maxDuration)
+	}
+	return sum, err
+}
+
+// unitOf returns the unit of a duration whose cell has none, and whether the user or its name gave it.
+func (p *parser) unitOf(v value) (unit table.Unit, stated bool) {
+	unit = cmp.Or(p.DurationUnit, v.field.unit)
+	return cmp.Or(unit, p.format.Unit), unit.IsTime() || table.HasUnit(v.text)
+}
+
+func (p *parser) seconds(v value) (float64, error) {
+	unit, stated := p.unitOf(v)
+	if !stated && !unit.IsTime() {
+		return 0, skip(fmt.Sprintf("%s, %s, has no unit; %s", v.field.name, table.Quote(v.text), p.format.Advice))
+	}
 	seconds, err := p.cells.Seconds(v.text, unit)
 	switch {
 	case err != nil:
 		return 0, v.fault(err)
 	case seconds < 0:
 		return 0, v.fault(fmt.Errorf("%s is negative", table.Quote(v.text)))
-	case seconds > maxDuration && r.origin != fromTable:
+	case seconds <= maxDuration:
+		return math.Abs(seconds), nil // -0 is 0
+	case table.HasUnit(v.text) || !p.format.Assumed || p.format != format.Usual && p.requests > 0:
 		return 0, skip("a connection of more than a day is not a request")
-	case seconds > maxDuration:
-		return 0, v.fault(fmt.Errorf("%s is more than a day; pass --duration-unit ms, us or ns", table.Quote(v.text)))
 	}
-	return math.Abs(seconds), nil // -0 is 0
+	return 0, v.fault(fmt.Errorf("%s is more than a day; pass --duration-unit ms, us or ns", table.Quote(v.text)))
 }
 
 func (p *parser) moment(v value) (float64, error) {

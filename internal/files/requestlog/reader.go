@@ -1,5 +1,6 @@
-// Package requestlog reads request logs: apemd's own CSV and JSON lines, and the access logs of
-// nginx, HAProxy and Envoy. It streams, so memory does not grow with the log.
+// Package requestlog reads request logs: apemd's own, and those in the table of package format.
+// A syntax cuts the text into rows of named cells, the names tell the format, and the format gives
+// each cell its role. It streams, so memory does not grow with the log.
 package requestlog
 
 import (
@@ -8,6 +9,7 @@ import (
 	"io"
 	"iter"
 
+	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/monitor"
@@ -26,7 +28,11 @@ type Options struct {
 	// DurationUnit replaces the unit that the format or the field's name implies.
 	DurationUnit table.Unit
 	// Fields names the column or JSON key that plays a role, where it has no usual name.
-	Fields map[Role]string
+	Fields map[format.Role]string
+	// Service picks one service's spans from traces.
+	Service string
+	// MaxRequests, unless it is 0, is the most that the caller can hold. A longer log is refused.
+	MaxRequests int
 	// Progress gets a report on a long read, unless it is nil.
 	Progress io.Writer
 }
@@ -44,7 +50,7 @@ func Open(path string, options Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Reader{name: textfile.Name(path), file: file, parser: newParser(file, file, options)}, nil
+	return &Reader{name: textfile.Name(path), file: file, parser: newParser(file, options)}, nil
 }
 
 // Close closes the file.
@@ -70,13 +76,14 @@ func (r *Reader) All() iter.Seq2[monitor.Request, error] {
 const spellingSample = 2000
 
 func (r *Reader) each(yield func(monitor.Request, error) bool) error {
+	r.parser.open(r.file)
 	var first []monitor.Request
 	request, err := r.parser.next()
 	for ; err == nil && len(first) < spellingSample; request, err = r.parser.next() {
 		first = append(first, request)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		return err
+		return r.parser.explain(err)
 	}
 	r.parser.classes.vote(first)
 	for _, request := range first {
@@ -85,6 +92,9 @@ func (r *Reader) each(yield func(monitor.Request, error) bool) error {
 		}
 	}
 	for ; err == nil; request, err = r.parser.next() {
+		if err := r.checkLength(); err != nil {
+			return err
+		}
 		if !yield(r.parser.classes.respell(request), nil) {
 			return nil
 		}
@@ -93,4 +103,27 @@ func (r *Reader) each(yield func(monitor.Request, error) bool) error {
 		return err
 	}
 	return r.parser.verdict()
+}
+
+// checkLength refuses a log past Options.MaxRequests. In a file with a request a line it counts the
+// lines early on, which takes a small part of the time and none of the memory.
+func (r *Reader) checkLength() error {
+	p := r.parser
+	if p.MaxRequests == 0 {
+		return nil
+	}
+	tooLong := p.requests > p.MaxRequests
+	if p.requests == p.MaxRequests/20 && !r.file.Stream && !p.traces && p.lines.Number() <= p.requests+table.MaxPreamble {
+		lines, filled := textfile.NewLines(r.file.FromStart()), 0
+		for line, err := lines.Next(); err == nil && !tooLong; line, err = lines.Next() { // an error comes again later
+			if !table.IsFiller(line) {
+				filled++
+			}
+			tooLong = filled > p.MaxRequests+p.MaxRequests/50 // with room for as many other lines as were seen so far
+		}
+	}
+	if tooLong {
+		return fmt.Errorf("more than the limit of %d requests; pipe part of the log through head", p.MaxRequests)
+	}
+	return nil
 }

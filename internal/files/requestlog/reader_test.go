@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/monitor"
 )
@@ -68,7 +69,7 @@ var formats = []struct {
 	{"Envoy JSON", `{"duration":125,"method":"GET","path":"/items/7?a","response_flags":"-","start_time":"2026-01-05T09:00:14.875Z"}`, 0.001},
 	{"nginx", `192.0.2.1 - - [05/Jan/2026:10:00:15 +0100] "GET /items/7?q=[1] HTTP/1.1" 200 512 "-" "agent 9.999" 0.120 0.125`, 1},
 	{"nginx", `::1 - ann [05/Jan/2026:09:00:19 +0000] "GET /items/7 HTTP/2.0" 200 5 "-" "-" "-" urt="0.126" rt=0.125 1767603615.000`, 1},
-	{"nginx", `2026-01-05T09:00:15.1Z stdout F 192.0.2.1 - - [05/Jan/2026:09:00:15 +0000] "GET /items/7 HTTP/1.1" 200 19 "-" "curl/8.5.0" 532 0.125 [shop-80] [] 10.0.0.100:80 19 0.124 200 c3f5`, 1},
+	{"ingress-nginx", `2026-01-05T09:00:15.1Z stdout F 192.0.2.1 - - [05/Jan/2026:09:00:15 +0000] "GET /items/7 HTTP/1.1" 200 19 "-" "curl/8.5.0" 532 0.125 [shop-80] [] 10.0.0.100:80 19 0.124 200 c3f5`, 1},
 	{"HAProxy", `Jan  5 09:00:15 lb haproxy[7]: 192.0.2.1:5332 [05/Jan/2026:09:00:14.870] front~ back/one 5/0/1/120/130 200 512 - - ---- 1/1/0/0/0 0/0 {a "b" c} {} "GET https://shop.test/items/7 HTTP/2.0"`, 0.01},
 	{"Envoy", `[2026-01-05T09:00:14.875Z] "GET /items/7 HTTP/1.1" 200 - 0 512 125 124 "192.0.2.1" "curl" "id" "shop" "10.0.0.1:80"`, 0.001},
 	{"Envoy", `[2026-01-05T09:00:14.875Z] "GET /items/7 HTTP/1.1" 200 - via_upstream - "-" 0 135 125 - "-" "curl" "id" "shop" "10.0.0.1:80" inbound|80|| - - - - default`, 0.001},
@@ -81,7 +82,7 @@ func TestEveryFormatGivesTheSameRequest(t *testing.T) {
 		if diff := cmp.Diff(want, got, toMicroseconds); err != nil || diff != "" {
 			t.Errorf("%s\n%v\n%s", f.text, err, diff)
 		}
-		if diff := cmp.Diff(Summary{Format: f.format, Requests: 1, TimeResolution: f.resolution, DurationResolution: 0.001}, summary); diff != "" {
+		if diff := cmp.Diff(Summary{Format: f.format, Requests: 1, TimeResolution: f.resolution, DurationResolution: 0.001}, summary, cmpopts.IgnoreFields(Summary{}, "Columns", "Finer")); diff != "" {
 			t.Errorf("%s\n%s", f.text, diff)
 		}
 	}
@@ -139,7 +140,7 @@ func TestRefusalsNameTheFix(t *testing.T) {
 func TestOptionsSettleWhatIsOpen(t *testing.T) {
 	got, _, err := readText(t, "when;took;duration;kind\n05/01/2026 09:00:15;1.250;7;a\n", Options{
 		Options: table.Options{DateOrder: table.DayFirst, Decimal: ','}, DurationUnit: table.Millisecond,
-		Fields: map[Role]string{End: "When", Duration: "took", ClassName: "kind"},
+		Fields: map[format.Role]string{format.End: "When", format.Duration: "took", format.Class: "kind"},
 	})
 	if diff := cmp.Diff([]monitor.Request{{Class: "a", Start: 1767603613.75, Duration: 1.25}}, got); err != nil || diff != "" {
 		t.Error(err, diff)
@@ -218,9 +219,13 @@ func FuzzRead(f *testing.F) {
 	for _, format := range formats {
 		f.Add(format.text)
 	}
+	for _, tool := range tools {
+		f.Add(tool.text)
+	}
 	f.Add("class,duration,queue:a\n\"a\",1,1\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		p := newParser(strings.NewReader(text), nil, Options{Routes: true, Sessions: true})
+		p := newParser(nil, Options{Routes: true, Sessions: true})
+		p.open(strings.NewReader(text))
 		p.tolerant = true
 		for r, err := p.next(); err == nil; r, err = p.next() {
 			if r.Class == "" || !(r.Duration >= 0 && r.Duration <= maxDuration) || !(math.Abs(r.Start) < 1e12) {
@@ -230,6 +235,8 @@ func FuzzRead(f *testing.F) {
 				t.Error(err)
 			}
 		}
+		p.summary()
+		_ = p.verdict() // neither may panic
 	})
 }
 

@@ -23,7 +23,7 @@ import (
 const (
 	// MaxBytes is the largest file that is read.
 	MaxBytes = 16 << 20
-	// maxValues bounds what aliases can expand to.
+	// maxValues bounds the values in a file, and what its aliases can expand to.
 	maxValues = 2_000_000
 )
 
@@ -43,6 +43,9 @@ func Decode(name string, data []byte, into any) (Place, error) {
 	if err != nil {
 		return Place{}, fmt.Errorf("%s: %w", name, err)
 	}
+	if err := checkSize(name, data); err != nil {
+		return Place{}, err
+	}
 	root, err := parse(name, respellEscapes(data))
 	if err == nil {
 		d := decoder{file: name}
@@ -54,10 +57,24 @@ func Decode(name string, data []byte, into any) (Place, error) {
 	return Place{file: name, node: root, line: root.Line}, nil
 }
 
-func parse(name string, data []byte) (*yaml.Node, error) {
+// checkSize runs before the parser, which takes hundreds of bytes for each value. It counts the marks
+// that bring one: an entry in braces has both a comma and a colon, so only the commoner counts.
+func checkSize(name string, data []byte) error {
 	if len(data) > MaxBytes {
-		return nil, &Error{File: name, Message: fmt.Sprintf("the file is larger than the limit of %d MiB", MaxBytes>>20)}
+		return &Error{File: name, Message: fmt.Sprintf("the file is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
+	count := func(mark string) int { return bytes.Count(data, []byte(mark)) }
+	entries := max(count(","), count(":"), count("{")) + count("[")
+	for _, space := range []string{" ", "\t", "\n"} {
+		entries += count("-"+space) + count("?"+space)
+	}
+	if entries > maxValues {
+		return &Error{File: name, Message: fmt.Sprintf("the file has more than the limit of %d list items and keys", maxValues)}
+	}
+	return nil
+}
+
+func parse(name string, data []byte) (*yaml.Node, error) {
 	var root *yaml.Node
 	for parser := yaml.NewDecoder(bytes.NewReader(data)); ; {
 		var document yaml.Node

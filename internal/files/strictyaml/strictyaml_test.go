@@ -107,6 +107,8 @@ func TestMistakes(t *testing.T) {
 		"items: [&a {<<: *a}]":                                   "expands past the limit",
 		"items: [{name: x{job=\"a\"}}]":                          "single quotes",
 		"items: [{name: " + strings.Repeat("x", MaxBytes) + "}]": "larger than the limit",
+		"items: [" + strings.Repeat("1,", maxValues) + "1]":      "more than the limit of 2000000 list items",
+		"items:\n" + strings.Repeat("-\n", maxValues):            "more than the limit of 2000000 list items",
 	} {
 		_, err := Decode("f", []byte(text), new(document))
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {

@@ -17,6 +17,8 @@ import (
 type JSON struct {
 	// Line is where the object last returned starts.
 	Line int
+	// Documents is set where objects are large and laid out in any way, so that only its brace ends one.
+	Documents bool
 
 	lines  *textfile.Lines
 	rest   []byte // of the current line
@@ -42,7 +44,10 @@ func (j *JSON) Next() ([]byte, error) {
 		if j.rest = trim(j.rest); len(j.rest) > 0 && j.rest[0] == '{' {
 			j.Line = j.lines.Number()
 			object, err := j.object()
-			return withoutNaN(object), err
+			if !j.Documents {
+				object = withoutNaN(object)
+			}
+			return object, err
 		}
 		line := j.rest
 		if j.rest = bytes.TrimLeft(line, "[], \t"); len(j.rest) > 0 && j.rest[0] == '{' {
@@ -71,9 +76,12 @@ func (j *JSON) object() ([]byte, error) {
 			return append(j.joined, line[:end]...), nil
 		}
 		// Going on after any other first line would make a caller wait on one that was cut short.
-		goesOn := len(j.joined) > 0 || bytes.ContainsAny(line[len(line)-1:], "{,")
+		goesOn := j.Documents || len(j.joined) > 0 || bytes.ContainsAny(line[len(line)-1:], "{,[")
+		if limit := j.lines.Limit(); len(j.joined)+len(line) > limit {
+			return nil, LineError{j.Line, fmt.Errorf("the JSON object is larger than the limit of %s", textfile.Size(int64(limit)))}
+		}
 		j.joined = append(append(j.joined, line...), '\n')
-		if depth < 0 || !goesOn || len(j.joined) > textfile.MaxLine {
+		if depth < 0 || !goesOn {
 			break
 		}
 		var err error
@@ -82,7 +90,7 @@ func (j *JSON) object() ([]byte, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if bytes.HasPrefix(line, []byte("{")) {
+		if !j.Documents && bytes.HasPrefix(line, []byte("{")) {
 			j.lines.Again()
 			break
 		}
@@ -151,4 +159,28 @@ func Members(object []byte, visit func(key, value []byte, nested bool) error) er
 		return fmt.Errorf("%s is not a valid JSON object", Quote(object))
 	}
 	return failure
+}
+
+// Leaves passes over what lies deeper than maxNesting objects, or under a path of maxPath bytes.
+const maxNesting, maxPath = 8, 128
+
+// Leaves calls visit for each member that is no object, at any depth. The name of a nested one is
+// the path to it, as in request.uri, and is valid only during the call.
+func Leaves(object []byte, visit func(name, value []byte, nested bool)) error {
+	return leaves(object, nil, 0, visit)
+}
+
+func leaves(object, path []byte, depth int, visit func(name, value []byte, nested bool)) error {
+	return Members(object, func(name, value []byte, isObject bool) error {
+		if depth > 0 {
+			path = append(path, name...)
+			name, path = path, path[:len(path)-len(name)]
+		}
+		if !isObject {
+			visit(name, value, depth > 0)
+		} else if depth < maxNesting && len(name) < maxPath {
+			return leaves(value, append(append(make([]byte, 0, 64), name...), '.'), depth+1, visit)
+		}
+		return nil
+	})
 }

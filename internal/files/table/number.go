@@ -125,7 +125,7 @@ func (c *Cells) spelled(cell []byte, text string) (float64, error) {
 
 func isBlank(text string) bool {
 	switch strings.ToLower(text) {
-	case "", "-", "–", "—", "na", "n/a", "nan", "null", "none", "inf", "+inf", "-inf", "infinity", "-infinity", "∞",
+	case "", "-", "–", "—", "na", "n/a", "nan", "null", "none", "undefined", "inf", "+inf", "-inf", "infinity", "-infinity", "∞",
 		"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!":
 		return true
 	}

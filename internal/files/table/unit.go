@@ -33,7 +33,7 @@ func ParseUnit(name string) (Unit, bool) {
 		return Microsecond, true
 	case "ns", "nanos", "nanosecond", "nanoseconds":
 		return Nanosecond, true
-	case "m", "min", "minute", "minutes":
+	case "m", "min", "mins", "minute", "minutes":
 		return Minute, true
 	case "day", "days":
 		return Day, true
@@ -76,4 +76,19 @@ func (u Unit) Convert(value float64) float64 {
 		return value
 	}
 	return value * u.times / u.over
+}
+
+// String spells a unit of time as the flags do.
+func (u Unit) String() string {
+	for _, name := range []string{"s", "ms", "us", "ns", "min", "day"} {
+		if named, _ := ParseUnit(name); named == u {
+			return name
+		}
+	}
+	return ""
+}
+
+// HasUnit reports whether a cell ends in a unit of its own, as 40ms and 65% do.
+func HasUnit(cell []byte) bool {
+	return len(cell) > 0 && (cell[len(cell)-1] > '9' || cell[len(cell)-1] == '%')
 }

@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ type Lines struct {
 	scanner *bufio.Scanner
 	number  int
 	again   bool
+	limit   int
 }
 
 // NewLines reads the lines of text.
@@ -25,10 +27,28 @@ func NewLines(text io.Reader) *Lines {
 }
 
 // Reset starts over with another text.
-func (l *Lines) Reset(text io.Reader) {
-	*l = Lines{scanner: bufio.NewScanner(text)}
-	l.scanner.Buffer(nil, MaxLine+1)
+func (l *Lines) Reset(text io.Reader) { l.ResetWithLimit(text, MaxLine) }
+
+// ResetWithLimit is Reset for a text whose lines may have up to limit bytes.
+func (l *Lines) ResetWithLimit(text io.Reader, limit int) {
+	*l = Lines{scanner: bufio.NewScanner(text), limit: limit}
+	l.scanner.Buffer(nil, limit+1)
+	searched := 0 // so that a long line that comes in small pieces is searched once
+	l.scanner.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		if end := bytes.IndexByte(data[searched:], '\n'); end >= 0 {
+			end, searched = end+searched, 0
+			return end + 1, bytes.TrimSuffix(data[:end], []byte("\r")), nil
+		}
+		if searched = len(data); atEOF {
+			searched = 0
+			return bufio.ScanLines(data, atEOF)
+		}
+		return 0, nil, nil
+	})
 }
+
+// Limit is the most bytes in a line.
+func (l *Lines) Limit() int { return l.limit }
 
 // Next returns the next line without its end, valid until the call after, or io.EOF.
 func (l *Lines) Next() ([]byte, error) {
@@ -44,7 +64,7 @@ func (l *Lines) Next() ([]byte, error) {
 	case err == nil:
 		return nil, io.EOF
 	case errors.Is(err, bufio.ErrTooLong):
-		return nil, fmt.Errorf("line %d: longer than the limit of %s; each record needs a line of its own", l.number+1, Size(MaxLine))
+		return nil, fmt.Errorf("line %d: longer than the limit of %s; each record needs a line of its own", l.number+1, Size(int64(l.limit)))
 	default:
 		return nil, withoutPath(err)
 	}

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/apemd/apemd/internal/files/table"
@@ -84,16 +85,25 @@ func measured[T any](d *decoder, f field[T], name string, unit table.Unit, group
 	if !f.allows(unit) {
 		return column{}, fmt.Errorf("%s:%s %w", f.name, name, errUnit)
 	}
-	return column{identity: f.name + ":" + name, store: func(w *monitor.Window, cell []byte) error {
-		value, err := d.value(f.unit, cell, unit)
+	identity := f.name + ":" + name
+	used := d.usageOf(identity)
+	return column{identity: identity, store: func(w *monitor.Window, cell []byte) error {
+		value, err := d.value(f.name, f.unit, cell, unit)
 		if value < 0 {
 			d.negatives++
 		}
 		if errors.Is(err, table.ErrBlank) || value < 0 {
 			return nil
 		}
-		if err != nil {
+		switch {
+		case errors.Is(err, errUnit):
+			return err
+		case err != nil:
 			return fmt.Errorf("%w; leave it empty if it is unknown", err)
+		case !table.HasUnit(cell) && unit == table.Unit{}:
+			used.weigh(f.name, f.unit, value)
+		case used.suffix == "" && d.csv != nil:
+			_, used.suffix = cutSuffix(cell)
 		}
 		members := group(w)
 		if *members == nil {
@@ -104,32 +114,38 @@ func measured[T any](d *decoder, f field[T], name string, unit table.Unit, group
 	}}, nil
 }
 
-func (d *decoder) value(of signals.Unit, cell []byte, unit table.Unit) (float64, error) {
+func (d *decoder) value(field string, of signals.Unit, cell []byte, unit table.Unit) (float64, error) {
 	switch of {
 	case signals.Seconds:
 		return d.cells.Seconds(cell, unit)
 	case signals.Hertz:
 		return d.cells.Hertz(cell, unit)
 	default:
-		return d.cells.Number(cell)
+		return d.number(field, cell)
 	}
 }
 
 func isTimeKey(key string) bool { return key == "time" || key == "timestamp" || key == "timeutc" }
 
+func (d *decoder) time(cell []byte, unit table.Unit) (time.Time, error) {
+	t, err := d.cells.Time(cell, unit)
+	if err != nil {
+		return t, err
+	}
+	at := float64(t.UnixMicro()) / 1e6
+	d.epochTimes = d.epochTimes || !table.MayBeSerial(at)
+	if !d.epochTimes && at != math.Trunc(at) && !unit.IsTime() && !d.TimeUnit.IsTime() {
+		return t, table.ErrSerial
+	}
+	return t, nil
+}
+
 func (d *decoder) plainColumn(key, heading string, unit table.Unit) column {
 	switch {
 	case isTimeKey(key):
 		return column{"time", func(w *monitor.Window, cell []byte) (err error) {
-			if w.Time, err = d.cells.Time(cell, unit); err != nil {
-				return err
-			}
-			at := float64(w.Time.UnixMicro()) / 1e6
-			d.epochTimes = d.epochTimes || !table.MayBeSerial(at)
-			if !d.epochTimes && at != math.Trunc(at) && !unit.IsTime() && !d.TimeUnit.IsTime() {
-				return table.ErrSerial
-			}
-			return nil
+			w.Time, err = d.time(cell, unit)
+			return err
 		}}
 	case key == "seconds":
 		return column{key, func(w *monitor.Window, cell []byte) (err error) {

@@ -1,11 +1,14 @@
 package windowfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
+	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
 	"github.com/apemd/apemd/internal/files/textfile"
 	"github.com/apemd/apemd/monitor"
@@ -14,10 +17,13 @@ import (
 // maxColumns bounds the distinct columns or JSON members of a file.
 const maxColumns = 50_000
 
+// messages passes on warnings, and how a file was read.
+type messages struct{ note, tell func(string) }
+
 // decoder reads windows in the file's order, and never waits for more than the next one.
 type decoder struct {
 	Options
-	note  func(string)
+	messages
 	file  *textfile.File // nil unless it can be surveyed
 	lines *textfile.Lines
 	cells table.Cells
@@ -25,17 +31,19 @@ type decoder struct {
 
 	csv     *table.CSV
 	columns []column
+	history *history
 	json    *table.JSON
 	members [aTier + 1]map[string]column // by heading
 	heading []byte
 
+	usages     map[string]*usage // by a column's identity
 	negatives  int
 	epochTimes bool // some time cannot be a spreadsheet's count of days
 }
 
-func newDecoder(text io.Reader, file *textfile.File, options Options, note func(string)) *decoder {
+func newDecoder(text io.Reader, file *textfile.File, options Options, to messages) *decoder {
 	return &decoder{
-		Options: options, note: note, file: file, lines: textfile.NewLines(text),
+		Options: options, messages: to, usages: map[string]*usage{}, file: file, lines: textfile.NewLines(text),
 		cells: table.Cells{Options: options.Options}, members: [...]map[string]column{{}, {}, {}},
 	}
 }
@@ -46,6 +54,9 @@ func (d *decoder) next() (w monitor.Window, err error) {
 		if err := d.detect(); err != nil {
 			return w, err
 		}
+	}
+	if d.history != nil {
+		return d.history.next()
 	}
 	if d.csv != nil {
 		var row [][]byte
@@ -58,6 +69,11 @@ func (d *decoder) next() (w monitor.Window, err error) {
 		if object, err = d.json.Next(); err != nil {
 			return w, err
 		}
+		if d.line == 0 {
+			if err := foreignObject(object); err != nil {
+				return w, err
+			}
+		}
 		d.line, err = d.json.Line, d.fromObject(&w, object)
 	}
 	if err == nil && w.Time.IsZero() {
@@ -66,6 +82,7 @@ func (d *decoder) next() (w monitor.Window, err error) {
 	if err != nil {
 		return w, table.LineError{Line: d.line, Err: err}
 	}
+	d.weighCPU(w)
 	return w, nil
 }
 
@@ -85,11 +102,13 @@ func (d *decoder) detect() error {
 			return nil
 		}
 		if d.csv = table.NewCSV(d.lines, line, isHeader); d.csv != nil {
-			return nil
+			if of := format.ByNames(d.csv.Header); isHistory(of) {
+				d.history, err = newHistory(d, of)
+			}
+			return err
 		}
 		if unknown == nil && !table.IsFiller(line) {
-			unknown = table.LineError{Line: d.lines.Number(), Err: fmt.Errorf(
-				"%s is neither a JSON window nor a CSV header such as time,seconds,rate:CLASS,cpu:TIER, and none follows", table.Quote(line))}
+			unknown = table.LineError{Line: d.lines.Number(), Err: d.unknownLine(line)}
 		}
 	}
 	if unknown == nil {
@@ -98,7 +117,46 @@ func (d *decoder) detect() error {
 	return unknown
 }
 
+func (d *decoder) unknownLine(line []byte) error {
+	of, advice := format.ByLine(line), ""
+	if csv := table.NewCSV(d.lines, line, func(header []string) bool { return len(header) > 1 }); csv != nil && of == nil {
+		if of = format.ByNames(csv.Header); csv.Header[0] == "Time" {
+			advice = "; in Grafana, give each query a legend such as rate:CLASS, and join the series by time"
+		}
+	}
+	return cmp.Or(refusal(of), fmt.Errorf(
+		"%s is neither a JSON window nor a CSV header such as time,seconds,rate:CLASS,cpu:TIER, and none follows%s", table.Quote(line), advice))
+}
+
+// foreignObject says what an object is, if it is some other program's.
+func foreignObject(object []byte) error {
+	var names []string
+	_ = table.Leaves(object, func(name, _ []byte, _ bool) { names = append(names, string(name)) }) // a fault comes again in reading it
+	if slices.ContainsFunc(names, func(name string) bool {
+		return strings.Contains(name, ":") || strings.HasPrefix(name, "classes.") || strings.HasPrefix(name, "tiers.") || name == "seconds"
+	}) {
+		return nil
+	}
+	return refusal(format.ByNames(names))
+}
+
+// refusal says why a format holds no windows, or is nil.
+func refusal(f *format.Format) error {
+	switch {
+	case f == nil || f == format.Usual || f.Windows:
+		return nil
+	case f.Refusal != "":
+		return fmt.Errorf("this is %s: %s", f.Name, f.Refusal)
+	}
+	return fmt.Errorf("this is a request log (%s) and holds no windows; 'apemd estimate' and 'apemd characterize' read it", f.Name)
+}
+
+func isHistory(f *format.Format) bool { return f.Columns[format.Count] != "" }
+
 func isHeader(header []string) bool {
+	if isHistory(format.ByNames(header)) {
+		return true
+	}
 	timed, measured := false, false
 	for _, heading := range header {
 		bare, _ := table.CutUnit(heading)

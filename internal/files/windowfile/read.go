@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"slices"
 	"time"
 
@@ -26,6 +27,10 @@ type Options struct {
 	table.Options
 	// Classes and Tiers are the config's names. One in another letter case is taken for it.
 	Classes, Tiers []string
+	// Matches holds the classes' patterns, for a file that names requests by their paths.
+	Matches map[string]*regexp.Regexp
+	// Cores holds each tier's cores in one replica, by which its CPU is judged plausible.
+	Cores map[string]float64
 	// Lockstep makes a pipe yield each window as soon as its line has come. It must be in time order.
 	Lockstep bool
 	// Messages gets progress and warnings, unless it is nil.
@@ -120,7 +125,7 @@ func (r *reader) stream(text io.Reader, yield func(monitor.Window) bool) error {
 
 // pass visits each window in the file's order.
 func (r *reader) pass(text io.Reader, visit func(w monitor.Window, line int) error) error {
-	d := newDecoder(text, r.file, r.Options, r.note)
+	d := newDecoder(text, r.file, r.Options, messages{note: r.note, tell: r.tell})
 	for n := 0; ; n++ {
 		w, err := d.next()
 		if err == nil {
@@ -133,6 +138,7 @@ func (r *reader) pass(text io.Reader, visit func(w monitor.Window, line int) err
 		case errors.Is(err, io.EOF) && n == 0:
 			return errors.New("holds no windows; 'apemd export' writes them")
 		case errors.Is(err, io.EOF) || errors.Is(err, errStop):
+			d.reportUnits()
 			return nil
 		case err != nil:
 			return err
@@ -146,10 +152,13 @@ func (r *reader) noteRepeat(previous, next time.Time) {
 	}
 }
 
-// note warns of each thing once.
-func (r *reader) note(text string) {
+func (r *reader) note(text string) { r.say("warning: ", text) }
+func (r *reader) tell(text string) { r.say("", text) }
+
+// say writes each thing once.
+func (r *reader) say(kind, text string) {
 	if r.Messages != nil && len(r.notes) < maxNotes && !slices.Contains(r.notes, text) {
 		r.notes = append(r.notes, text)
-		fmt.Fprintf(r.Messages, "apemd: warning: %s: %s\n", r.name, text)
+		fmt.Fprintf(r.Messages, "apemd: %s%s: %s\n", kind, r.name, text)
 	}
 }

@@ -38,6 +38,8 @@ func readText(t testing.TB, text string, options Options) (windows []monitor.Win
 	return windows, messages.String(), nil
 }
 
+var unheard = messages{note: func(string) {}, tell: func(string) {}}
+
 var shop = Options{Classes: []string{"browse"}, Tiers: []string{"app"}}
 
 var savedForms = map[string]string{
@@ -184,7 +186,7 @@ func anyWindow(t *rapid.T) monitor.Window {
 }
 
 func decodeAll(text io.Reader) (windows []monitor.Window, err error) {
-	for d := newDecoder(textfile.NewReader(text), nil, Options{Classes: []string{"wait (ms)"}}, func(string) {}); ; {
+	for d := newDecoder(textfile.NewReader(text), nil, Options{Classes: []string{"wait (ms)"}}, unheard); ; {
 		w, err := d.next()
 		if errors.Is(err, io.EOF) {
 			return windows, nil
@@ -228,6 +230,9 @@ func FuzzRead(f *testing.F) {
 	for _, text := range savedForms {
 		f.Add(text)
 	}
+	f.Add(locustTotals)
+	f.Add(locustFull)
+	f.Add(grafana)
 	f.Fuzz(func(t *testing.T, text string) {
 		windows, _ := decodeAll(strings.NewReader(text))
 		for _, w := range windows {
@@ -241,7 +246,7 @@ func FuzzRead(f *testing.F) {
 func BenchmarkReadWindow(b *testing.B) {
 	const class, tier = `{"rate":81.2,"errors":0.4,"mean":0.061,"p95":0.19}`, `{"replicas":4,"cpu":2.7}`
 	line := fmt.Sprintf(`{"time":"2026-01-05T09:00:15Z","seconds":15,"classes":{"a":%s,"b":%[1]s,"c":%[1]s},"tiers":{"x":%[2]s,"y":%[2]s,"z":%[2]s}}`+"\n", class, tier)
-	d := newDecoder(strings.NewReader(strings.Repeat(line, b.N)), nil, Options{}, func(string) {})
+	d := newDecoder(strings.NewReader(strings.Repeat(line, b.N)), nil, Options{}, unheard)
 	b.ReportAllocs()
 	b.ResetTimer()
 	for range b.N {

@@ -108,11 +108,11 @@ func (w *Writer) writeHeader() {
 func outputs(classes, tiers []string) []output {
 	columns := []output{
 		{"time", func(w monitor.Window) string { return w.Time.UTC().Format(time.RFC3339Nano) }},
-		{"seconds", func(w monitor.Window) string { return format(monitor.Read(w.Seconds)) }},
+		{"seconds", func(w monitor.Window) string { return spell(monitor.Read(w.Seconds)) }},
 	}
 	for _, name := range classes {
 		for _, f := range classFields {
-			columns = append(columns, output{f.name + ":" + name, func(w monitor.Window) string { return format(f.get(w.Classes[name])) }})
+			columns = append(columns, output{f.name + ":" + name, func(w monitor.Window) string { return spell(f.get(w.Classes[name])) }})
 		}
 	}
 	for _, name := range tiers {
@@ -120,12 +120,12 @@ func outputs(classes, tiers []string) []output {
 			if f.name == rate && (hasName(classes, name) || strings.EqualFold(name, monitor.OtherClass)) {
 				f.name = tierRate
 			}
-			columns = append(columns, output{f.name + ":" + name, func(w monitor.Window) string { return format(f.get(w.Tiers[name])) }})
+			columns = append(columns, output{f.name + ":" + name, func(w monitor.Window) string { return spell(f.get(w.Tiers[name])) }})
 		}
 		for _, className := range classes {
 			columns = append(columns, output{"demand:" + escapeTier(name) + ":" + className, func(w monitor.Window) string {
 				if demand, ok := w.Tiers[name].Demand[className]; ok {
-					return format(monitor.Read(demand))
+					return spell(monitor.Read(demand))
 				}
 				return ""
 			}})
@@ -169,7 +169,7 @@ func knownFields[T any](members map[string]T, fields []field[T]) int {
 	return n
 }
 
-func format(r monitor.Reading) string {
+func spell(r monitor.Reading) string {
 	value, known := r.Get()
 	switch {
 	case !known:

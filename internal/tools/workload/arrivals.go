@@ -1,6 +1,7 @@
 package workload
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -52,7 +53,7 @@ func (s *study) describeArrivals() {
 		}
 		a.Gaps = new(describe(gaps, s.TimeResolution))
 	} else {
-		s.note("timestamps in steps of %g s are too coarse to show the gaps between %.3g requests a second; log finer ones (nginx: $msec)", s.TimeResolution, a.Rate)
+		s.note("timestamps in steps of %g s are too coarse to show the gaps between %.3g requests a second; %s", s.TimeResolution, a.Rate, cmp.Or(s.Finer, "log finer ones"))
 	}
 	for i, r := range s.requests[1:] {
 		if silence := r.start - s.requests[i].start; n >= 100 && silence > a.Seconds/4 {

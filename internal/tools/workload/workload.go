@@ -16,7 +16,7 @@ import (
 	"github.com/apemd/apemd/monitor"
 )
 
-// MaxRequests is the most requests that are characterised, as all are held in memory.
+// MaxRequests is the most that a caller should collect, as all are held in memory.
 const MaxRequests = 10_000_000
 
 // Options hold what the requests themselves do not tell.
@@ -31,6 +31,8 @@ type Options struct {
 	SessionTimeout float64
 	// TimeResolution and DurationResolution are the steps that the log rounds to, in seconds.
 	TimeResolution, DurationResolution float64
+	// Finer says how to make this log's times finer, where that is known.
+	Finer string
 }
 
 // Report describes a workload. Times are seconds and rates are per second.
@@ -66,20 +68,23 @@ type Log struct {
 func Collect(requests iter.Seq2[monitor.Request, error]) (*Log, error) {
 	log := new(Log)
 	routes, users := numbering{}, numbering{}
+	// One slice would leave several times its size behind as it grew.
+	const blockRequests = 1 << 16
+	var blocks [][]request
 	for r, err := range requests {
 		if err != nil {
 			return nil, err
-		}
-		if len(log.requests) == MaxRequests {
-			return nil, fmt.Errorf("more than the limit of %d requests; pipe part of the log through head", MaxRequests)
 		}
 		user := int32(-1)
 		if r.Session != "" {
 			user = users.of(r.Session)
 		}
 		log.sampled = log.sampled || r.Queue != nil
-		log.requests = append(log.requests, request{r.Start, r.Duration, r.Duration, routes.of(r.Class), user})
+		if log.requests = append(log.requests, request{r.Start, r.Duration, r.Duration, routes.of(r.Class), user}); len(log.requests) == blockRequests {
+			blocks, log.requests = append(blocks, log.requests), make([]request, 0, blockRequests)
+		}
 	}
+	log.requests = slices.Concat(append(blocks, log.requests)...)
 	if len(log.requests) == 0 {
 		return nil, errors.New("no requests")
 	}

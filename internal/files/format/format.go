@@ -1,0 +1,162 @@
+// Package format holds the one table of the files that other programs write: how each is
+// recognised, what its columns mean, their unit, and whether its time is a start or an end.
+package format
+
+import (
+	"iter"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/apemd/apemd/internal/files/table"
+)
+
+// Role is what a column tells.
+type Role int
+
+// The roles. Those up to Session can be assigned by the user.
+const (
+	Start Role = iota
+	End
+	Duration
+	Class
+	Path
+	Method
+	Session
+
+	Stamp // a time that may be either end
+	Plus  // further parts of the duration
+	Lead  // the first part of the duration, spent waiting for the client
+	Client
+	Agent
+	Status
+	Cluster // Envoy's, which tells a sidecar's two directions apart
+	Service
+
+	// Of a load test's history.
+	Rate     // failed requests included
+	Failures // a second
+	Count    // since the test began
+	Mean     // since the test began
+	P50
+	P90
+	P95
+	P99
+
+	Roles // how many there are
+)
+
+// Columns gives each role's names, the most telling first, with | between them.
+// Case and punctuation do not count. Only a name with a dot reaches a nested key.
+type Columns [Roles]string
+
+// Rule leaves out the records that are no requests.
+type Rule struct {
+	// Column and Values are alternatives with | between them. A value may end in *.
+	Column, Values string
+	// Only turns the rule round: records with any other value are left out.
+	Only bool
+	// Why is told to the user. Without it, such records are expected and pass in silence.
+	Why string
+}
+
+// Excludes reports whether a value of the rule's column leaves its record out.
+func (r *Rule) Excludes(value []byte) bool {
+	for wanted := range strings.SplitSeq(r.Values, "|") {
+		wanted, open := strings.CutSuffix(wanted, "*")
+		if len(value) >= len(wanted) && (open || len(value) == len(wanted)) && strings.EqualFold(string(value[:len(wanted)]), wanted) {
+			return !r.Only
+		}
+	}
+	return r.Only
+}
+
+// Format is a row of the table.
+type Format struct {
+	Name string
+	// Windows is set for a file of intervals, where the others have a record for each request.
+	Windows bool
+
+	// Signs are names that a record must all have, each with its alternatives. One with a capital
+	// must be spelled just so, and one that ends in * is a prefix.
+	Signs []string
+	// Line stands in for Signs where a file names no columns. Its named groups are the columns.
+	Line *Pattern
+	// Others matches such a file's other records.
+	Others *Pattern
+
+	// Columns come before the Usual ones.
+	Columns Columns
+	// Unit is that of durations. Without one the user must give it.
+	Unit table.Unit
+	// Assumed is set where the unit is only the commonest, and Whole where no duration has a fraction.
+	Assumed, Whole bool
+	Rules          []Rule
+	// Parts is set where a record NAME may be followed by its parts NAME-0, NAME-1 and so on.
+	Parts bool
+
+	// Advice says how to get a missing duration or time, and Finer how to get finer times.
+	Advice, Finer string
+	// Caveat is a warning that holds for each such file.
+	Caveat string
+	// Refusal says what to do with a file that is recognised but cannot be read.
+	Refusal string
+}
+
+// Pattern is a regular expression that is compiled on first use, to keep start-up short.
+type Pattern struct{ Compiled func() *regexp.Regexp }
+
+func pattern(text string) *Pattern {
+	return &Pattern{sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(text) })}
+}
+
+// Match reports whether there is a pattern and the line matches it.
+func (p *Pattern) Match(line []byte) bool { return p != nil && p.Compiled().Match(line) }
+
+// All yields the table's rows.
+func All() iter.Seq[*Format] { return slices.Values(formats) }
+
+// ByNames returns the first format whose signs are among a header's or record's names, or else Usual.
+func ByNames(names []string) *Format {
+	keys := make([]string, len(names))
+	for i, name := range names {
+		bare, _ := table.CutUnit(name)
+		keys[i] = table.Key(bare)
+	}
+	lacks := func(signs string) bool {
+		for sign := range strings.SplitSeq(signs, "|") {
+			prefix, open := strings.CutSuffix(sign, "*")
+			switch {
+			case open && slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, prefix) }),
+				!open && sign == strings.ToLower(sign) && slices.Contains(keys, table.Key(sign)),
+				slices.Contains(names, sign):
+				return false
+			}
+		}
+		return true
+	}
+	for _, f := range formats {
+		if f.Signs != nil && !slices.ContainsFunc(f.Signs, lacks) {
+			return f
+		}
+	}
+	return Usual
+}
+
+// ByLine returns the format that a line with no names is a record of, or nil.
+func ByLine(line []byte) *Format {
+	for _, f := range formats {
+		if f.Line.Match(line) {
+			return f
+		}
+	}
+	return nil
+}
+
+// Rank returns the place of a table.Key among alternative names, or -1.
+func Rank(names, key string, nested bool) int {
+	return slices.IndexFunc(strings.Split(names, "|"), func(name string) bool {
+		return key != "" && table.Key(name) == key && (!nested || strings.Contains(name, "."))
+	})
+}

@@ -1,0 +1,239 @@
+package format
+
+import "github.com/apemd/apemd/internal/files/table"
+
+const (
+	// LineTime is the column for the time that a logger put before a record, on writing it.
+	LineTime = "the line's time"
+	// LastNumber is the column for the last whole number that follows the combined format.
+	LastNumber = "the last number"
+
+	starts = "start|start_time|started|started_at|start_utc|begin|arrival|arrival_time"
+	ends   = "end|end_time|ended|ended_at|finish|finished|finished_at|msec"
+	stamps = "time|timestamp|time_iso8601|time_local|datetime|ts|date"
+)
+
+// Usual is apemd's own format, and the names that any other may use as well.
+var Usual = &Format{
+	Unit: table.Second, Assumed: true,
+	Columns: Columns{
+		Start: starts, End: ends + "|" + LineTime, Stamp: stamps,
+		Duration: "duration|request_time|req_time|request_duration|latency|elapsed|response_time|time_taken",
+		Class:    "class|request_class",
+		Path:     "route|path|uri|request_uri|request_path|url|endpoint|request",
+		Method:   "method|request_method|http_method",
+		Session:  "session|session_id|user_id|user",
+		Client:   "http_x_forwarded_for|x_forwarded_for|client|client_ip|remote_addr|remote_ip|ip|downstream_remote_address|host",
+		Agent:    "user_agent|http_user_agent|ua",
+		Status:   "status|response_code|status_code",
+	},
+}
+
+// What several rows share.
+var (
+	// The jmeter.properties that JMeter ships stamps a sample at its start. Latency is only the time to the first byte.
+	jmeterColumns = Columns{Start: "timeStamp", Duration: "elapsed", Class: "label", Session: "threadName"}
+	jmeterRules   = []Rule{{Column: "responseMessage", Values: "Number of samples in transaction*", Why: "a transaction is the sum of other requests"}}
+
+	// The balancer writes -1 for a step that did not happen.
+	elbRules = []Rule{{Column: "request_processing_time|target_processing_time|response_processing_time", Values: "-*", Why: "no target answered the request"}}
+)
+
+const (
+	csvCell = `"(?:[^"]|"")*"|[^,]*`
+
+	elbLine = `(?P<time>\d{4}-\S+Z) \S+ (?P<client>\S+) \S+ (?P<request_processing_time>[-.\d]+) (?P<target_processing_time>[-.\d]+) ` +
+		`(?P<response_processing_time>[-.\d]+) (?P<status>\S+) \S+ \S+ \S+ "(?P<request>[^"]*)"(?: "(?P<user_agent>[^"]*)")?`
+	elbParts = "request_processing_time|response_processing_time"
+
+	k6Requests = "http_req_duration|grpc_req_duration"
+	k6Advice   = "only the samples of http_req_duration and grpc_req_duration are requests"
+
+	// OpenTelemetry's names for HTTP attributes, the present ones before the former.
+	spanClass  = "http.route|rpc.method"
+	spanPath   = "url.path|http.target|url.full|http.url|"
+	spanMethod = "http.request.method|http.method"
+	spanStatus = "http.response.status_code|http.status_code"
+	spanCaveat = "rates and overlaps are right only if every request was traced; a sample gives too low a rate and too high a demand"
+)
+
+// formats is tried in order, so a row with more telling signs comes before one with fewer.
+var formats = []*Format{
+	// Load generators.
+	{
+		Name: "JMeter", Signs: []string{"timestamp", "elapsed", "label|threadname|success"},
+		Columns: jmeterColumns, Unit: table.Millisecond, Whole: true, Rules: jmeterRules, Parts: true,
+	},
+	{
+		Name: "JMeter CSV without a header",
+		Line: pattern(`^(?P<timeStamp>\d{13}),(?P<elapsed>\d+),(?P<label>` + csvCell + `),(?P<responseCode>` + csvCell + `),(?P<responseMessage>` + csvCell +
+			`),(?P<threadName>` + csvCell + `),\w*,(?:true|false)\b`),
+		Columns: jmeterColumns, Unit: table.Millisecond, Rules: jmeterRules, Parts: true,
+	},
+	{
+		Name: "JMeter XML",
+		Line: pattern(`^\s*<(?:httpSample|sample) t="(?P<elapsed>\d+)".*? ts="(?P<timeStamp>\d+)"(?:.*? lb="(?P<label>[^"]*)")?` +
+			`(?:.*? rm="(?P<responseMessage>[^"]*)")?(?:.*? tn="(?P<threadName>[^"]*)")?`),
+		Others:  pattern(`^\s*<`),
+		Columns: jmeterColumns, Unit: table.Millisecond, Rules: jmeterRules, Parts: true,
+	},
+	{
+		Name: "k6", Signs: []string{"metric_name", "timestamp", "metric_value"},
+		Columns: Columns{End: "timestamp", Duration: "metric_value", Class: "name"}, Unit: table.Millisecond,
+		Rules:  []Rule{{Column: "metric_name", Values: k6Requests, Only: true}},
+		Advice: k6Advice, Finer: "run k6 with K6_CSV_TIME_FORMAT=unix_micro",
+	},
+	{
+		Name: "k6", Signs: []string{"metric", "type", "data.value|data.contains"},
+		Columns: Columns{End: "data.time", Duration: "data.value", Class: "data.tags.name", Path: "data.tags.url", Method: "data.tags.method", Status: "data.tags.status"},
+		Unit:    table.Millisecond,
+		Rules:   []Rule{{Column: "metric", Values: k6Requests, Only: true}, {Column: "type", Values: "Point", Only: true}},
+		Advice:  k6Advice,
+	},
+	{Name: "k6's summary", Signs: []string{"metrics.http_req_duration.*"}, Refusal: "it has no single requests; run k6 with --out json=FILE"},
+	{
+		// Before the group, versions up to 3.3 have the user, and 2.x the scenario too.
+		Name:   "Gatling",
+		Line:   pattern(`^REQUEST\t(?:(?:[^\t]*\t)?(?P<user>-?\d+)\t)?[^\t]*\t(?P<name>[^\t]*)\t(?P<start>\d{13})\t(?P<end>\d{13})\t(?:OK|KO)\b`),
+		Others: pattern(`^(?:RUN|USER|GROUP|ERROR|ASSERTION)\t`),
+		Unit:   table.Millisecond, Columns: Columns{Class: "name"},
+	},
+	{
+		Name: "Gatling's binary log", Line: pattern(`^\x00{4}[\x05-\x1f]\d\.\d+\.\d`),
+		Refusal: "only the text log of versions up to 3.11 is read; use the server's own log of the test",
+	},
+	{
+		Name: "vegeta", Signs: []string{"timestamp", "latency", "code", "attack|seq|bytes_out"},
+		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond, Whole: true,
+	},
+	{
+		// After the bytes come the error, the body, the attack and its sequence number. Early versions end sooner.
+		Name: "vegeta CSV",
+		Line: pattern(`^(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),\d+,\d+,(?:` + csvCell + `)` +
+			`(?:,[^,]*,(?P<attack>` + csvCell + `),\d+(?:,(?P<method>[A-Z]*),(?P<url>` + csvCell + `))?)?`),
+		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond,
+	},
+	{Name: "vegeta's binary format", Line: pattern(`^.{1,4}\x03\x01\x01\x06Result`), Refusal: "pipe it through 'vegeta encode'"},
+
+	// Traces. Their reader yields the server spans, with the attributes as nested keys.
+	{
+		Name: "Jaeger", Signs: []string{"operationName", "startTime", "duration", "serviceName"},
+		Columns: Columns{Class: spanClass, Path: spanPath + "operationName", Method: spanMethod, Status: spanStatus, Service: "serviceName"},
+		Unit:    table.Microsecond, Caveat: spanCaveat,
+	},
+	{
+		Name: "OTLP", Signs: []string{"start_time_unix_nano", "service.name"},
+		Columns: Columns{
+			Start: "startTimeUnixNano", End: "endTimeUnixNano",
+			Class: spanClass, Path: spanPath + "name", Method: spanMethod, Status: spanStatus, Service: "service.name",
+		},
+		Unit: table.Nanosecond, Caveat: spanCaveat,
+	},
+
+	// Servers and proxies.
+	{
+		Name: "AWS ALB", Line: pattern(`^(?:https?|h2|grpcs?|wss?) ` + elbLine),
+		Columns: Columns{End: "time", Duration: "target_processing_time", Plus: elbParts}, Unit: table.Second, Rules: elbRules,
+	},
+	{
+		Name: "AWS Classic Load Balancer", Line: pattern(`^` + elbLine),
+		Columns: Columns{Start: "time", Duration: "target_processing_time", Plus: elbParts}, Unit: table.Second, Rules: elbRules,
+	},
+	{
+		// Its error log repeats a request, duration and all. Its duration_format can change the unit.
+		Name: "Caddy", Signs: []string{"request.uri", "request.proto|request.remote_ip|request.remote_addr|resp_headers.*|logger", "duration|latency"},
+		Columns: Columns{
+			End: "ts", Path: "request.uri", Method: "request.method",
+			Client: "request.client_ip|request.remote_ip|request.remote_addr", Agent: "request.headers.User-Agent",
+		},
+		Unit: table.Second, Assumed: true,
+		Rules: []Rule{{Column: "msg", Values: "handled request|NOP", Only: true}},
+		Finer: "remove time_format from Caddy's log", Advice: "turn on Caddy's access log with the log directive",
+	},
+	{
+		Name: "Traefik", Signs: []string{"StartUTC|StartLocal", "Duration"},
+		Columns: Columns{Start: "StartUTC|StartLocal", Client: "ClientHost", Agent: "request_User-Agent", Status: "DownstreamStatus"},
+		Unit:    table.Nanosecond, Whole: true, Finer: "set Traefik's accessLog.format to json",
+	},
+	{
+		Name: "Traefik", Signs: []string{"Duration", "DownstreamStatus|OriginDuration|RouterName"},
+		Columns: Columns{End: "time", Client: "ClientHost", Agent: "request_User-Agent", Status: "DownstreamStatus"},
+		Unit:    table.Nanosecond, Whole: true, Finer: "keep StartUTC among Traefik's accessLog.fields",
+	},
+	{
+		Name: "CloudFront", Signs: []string{"x-edge-location", "time-taken"},
+		Columns: Columns{End: "date time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
+		Unit:    table.Second,
+	},
+	{
+		Name: "IIS", Signs: []string{"cs-uri-stem|cs-method|sc-status|s-ip"},
+		Columns: Columns{End: "date time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
+		Unit:    table.Millisecond, Whole: true, Advice: "select date, time and time-taken among the site's W3C logging fields",
+	},
+	{
+		Name: "IIS's own format",
+		Line: pattern(`^(?P<client>[\d.:a-f]+), [^,]*, (?P<time>[\d/.]+, [\d:]+), W3SVC\d+, [^,]*, [^,]*, (?P<time_taken>\d+), \d+, \d+, ` +
+			`(?P<status>\d+), \d+, (?P<method>\w+), (?P<path>[^,]*),`),
+		Columns: Columns{End: "time"}, Unit: table.Millisecond,
+	},
+	{
+		Name: "Lograge for Logstash", Signs: []string{"controller", "action", "duration", "@timestamp*"},
+		Columns: Columns{End: "@timestamp"}, Unit: table.Millisecond,
+	},
+	{
+		// A time that was added may be event.time, the start, or Time.now, the end.
+		Name: "Lograge", Signs: []string{"controller", "action", "duration"}, Unit: table.Millisecond,
+		Advice: "add end: Time.now.to_f to Lograge's custom_options", Finer: "add end: Time.now.to_f to Lograge's custom_options",
+	},
+	{
+		// Of its timers TR/Tw/Tc/Tr/Ta, the last is the whole and the first is the wait for the client to send.
+		Name: "HAProxy", Signs: []string{"%TR", "%Ta"},
+		Columns: Columns{Start: "time", Duration: "%Ta", Lead: "%TR"}, Unit: table.Millisecond,
+	},
+	{
+		Name: "ingress-nginx", Signs: []string{"request_time", "proxy_upstream_name"},
+		Columns: Columns{End: ends + "|" + stamps}, Unit: table.Second, Finer: "add $msec to the controller's log-format-upstream",
+	},
+	{
+		Name: "nginx", Signs: []string{"request_time|req_time|time_local|time_iso8601|msec"},
+		Columns: Columns{End: ends + "|" + stamps}, Unit: table.Second, Assumed: true,
+		Advice: "add $request_time and $msec to nginx's log_format", Finer: "add $msec to nginx's log_format",
+	},
+	{
+		Name:    "Envoy",
+		Signs:   []string{"response_flags|upstream_cluster|upstream_service_time|x-envoy-upstream-service-time|response_code_details|downstream_remote_address|bytes_received"},
+		Columns: Columns{Start: starts + "|" + stamps, Cluster: "upstream_cluster"}, Unit: table.Millisecond, Whole: true,
+		Advice: "add %START_TIME% and %DURATION% to Envoy's format",
+	},
+	{
+		// %D is microseconds, %T seconds, and Tomcat's %D was milliseconds up to version 9.
+		Name: "Apache", Signs: []string{LastNumber},
+		Columns: Columns{Start: "time", Duration: LastNumber},
+		Advice:  "pass --duration-unit us for Apache's %D, ms for %{ms}T or s for %T. If it is no duration, add one to the server's format",
+		Finer:   "write [%{%d/%b/%Y:%T}t.%{usec_frac}t %{%z}t] for %t in Apache's LogFormat",
+	},
+	{
+		Name: "the combined format", Signs: []string{"request line"},
+		Advice: "several servers write this format: in nginx add $request_time and $msec to it, and in Apache %D",
+	},
+	{Name: "Docker's own log", Signs: []string{"log", "stream", "time"}, Refusal: "pipe 'docker logs CONTAINER' in its place"},
+
+	// Windows.
+	{
+		Name: "Locust's history", Windows: true, Signs: []string{"timestamp", "name", "requests/s", "total request count"},
+		Columns: Columns{
+			End: "Timestamp", Class: "Name", Method: "Type", Rate: "Requests/s", Failures: "Failures/s",
+			Count: "Total Request Count", Mean: "Total Average Response Time", P50: "50%", P90: "90%", P95: "95%", P99: "99%",
+		},
+		Unit: table.Millisecond,
+	},
+	{Name: "Locust's totals", Signs: []string{"name", "request count", "requests/s"}, Refusal: "it has no times; 'apemd fit' reads the file that ends in _stats_history.csv"},
+	{
+		// Grafana heads each column with its legend, and puts the panel's unit in each cell.
+		Name: "apemd's or Grafana's CSV", Windows: true, Signs: []string{"time|timestamp", "rate:*|mean:*|cpu:*"},
+	},
+	{
+		Name: "an answer of Prometheus's API", Signs: []string{"data.resulttype"},
+		Refusal: "it does not say which field of a window it holds; 'apemd export' fetches whole windows",
+	},
+}
