@@ -20,6 +20,8 @@ type Learner struct {
 	service  config.Service
 	interval time.Duration
 	parts    parts
+	// latest is derived from parts after each window, and nil once something else has changed them.
+	latest *corrections
 }
 
 // parts is all that a Learner remembers, in the order in which a window meets them.
@@ -60,6 +62,7 @@ func (l *Learner) Observe(w monitor.Window) Assessment {
 		p.Fitter.Measure(o)
 		if p.Witness.Check(o, &p.Fitter.Network) {
 			reset(p.ofService(), p.ofTraffic())
+			l.latest = nil
 			a = l.Observe(w)
 			for k := range a.Tiers {
 				a.Tiers[k].Released = true
@@ -90,8 +93,8 @@ func (l *Learner) read(w monitor.Window) (o *observe.Observation, usable bool) {
 	if found := l.parts.Reader.Discover(w); len(found) > 0 {
 		l.arrange(found...)
 	}
-	if o, usable = l.parts.Reader.Read(w, l.interval); usable {
-		l.parts.Fitter.Note(o)
+	if o, usable = l.parts.Reader.Read(w, l.interval); usable && l.parts.Fitter.Note(o) {
+		l.latest = nil
 	}
 	return o, usable
 }

@@ -18,9 +18,8 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 	a.Confidence, a.Doubt = l.confidence(o)
 	a.Settling = o.Backlogged || p.Releases.Rising() || p.Waits.Rising() || p.Shifts.Rising()
 	var levels []graybox.Level
-	if p.Fitter.Modelled() {
-		corrected, biases := l.corrections()
-		levels, a.Model = corrected, l.build(corrected, biases)
+	if l.latest = nil; p.Fitter.Modelled() {
+		levels, a.Model = l.corrections().levels, l.present()
 		a.Description, a.Notes = describe(&a.Model, p), notes(p)
 	}
 	l.concludeClasses(o, a)

@@ -16,20 +16,35 @@ func (l *Learner) Model() (model.Model, bool) {
 	if !l.parts.Fitter.Modelled() {
 		return model.Model{}, false
 	}
-	return l.build(l.corrections()), true
+	return l.present(), true
 }
 
 // corrections are what the recent windows add to the fit: a factor on each tier's work, and each class's bias.
-func (l *Learner) corrections() (levels []graybox.Level, biases []float64) {
+type corrections struct {
+	levels []graybox.Level
+	biases []float64
+}
+
+func (l *Learner) corrections() *corrections {
+	if l.latest != nil {
+		return l.latest
+	}
 	p := &l.parts
 	network, recent := &p.Fitter.Network, p.Fitter.Recent()
-	levels = make([]graybox.Level, len(network.Tiers))
+	levels := make([]graybox.Level, len(network.Tiers))
 	for k := range levels {
 		if levels[k] = (graybox.Level{Work: 1, Wait: p.Waits.Level(recent, k)}); !network.Tiers[k].HasPins() {
 			levels[k].Work = p.Releases.Level(recent, k)
 		}
 	}
-	return levels, calibrate.Biases(network, recent, levels, func(c int) int { return len(p.Shifts.Classes[c].Run) })
+	l.latest = &corrections{levels, calibrate.Biases(network, recent, levels, func(c int) int { return len(p.Shifts.Classes[c].Run) })}
+	return l.latest
+}
+
+// present is the fit with its corrections.
+func (l *Learner) present() model.Model {
+	now := l.corrections()
+	return l.build(now.levels, now.biases)
 }
 
 func (l *Learner) build(levels []graybox.Level, biases []float64) model.Model {
@@ -111,8 +126,7 @@ func (l *Learner) predict(o *observe.Observation) (mpard monitor.Reading) {
 	if !p.Fitter.Modelled() {
 		return mpard
 	}
-	levels, biases := l.corrections()
-	m := l.build(levels, biases)
+	m := l.present()
 	solved, ok := solveAs(&m, o, &p.Fitter.Network)
 	busiest := 0.0
 	for _, class := range o.Sample.Classes {
@@ -126,7 +140,7 @@ func (l *Learner) predict(o *observe.Observation) (mpard monitor.Reading) {
 			class.Expected = solved.Classes[c].Latency
 		}
 	}
-	for c, next := range p.Nowcast.Predict(o, &p.Fitter.Network, levels) {
+	for c, next := range p.Nowcast.Predict(o, &p.Fitter.Network, l.corrections().levels) {
 		class := &o.Classes[c]
 		if next == 0 {
 			continue

@@ -40,7 +40,7 @@ func (l *Learner) Reconfigure(service config.Service, interval time.Duration) {
 
 func (l *Learner) arrange(found ...string) {
 	p := &l.parts
-	p.Waits.Cost = graybox.Wait
+	p.Waits.Cost, l.latest = graybox.Wait, nil
 	layout, alike := p.Reader.Arrange(&l.service, found...)
 	for _, part := range slices.Concat(p.ofService(), p.ofTraffic()) {
 		part.Reshape(layout)

@@ -77,12 +77,15 @@ func (f *Fitter) Consistent(classes, tiers int) bool {
 }
 
 // Note takes what a window states outright: the top frequency, and demands from request logs.
-func (f *Fitter) Note(o *observe.Observation) {
+// It reports whether the demands were restated for another top frequency.
+func (f *Fitter) Note(o *observe.Observation) (restated bool) {
 	const memory, longest = 0.7, 1e12
 	for k := range f.Network.Tiers {
 		t := &f.Network.Tiers[k]
 		if hertz := o.Sample.Tiers[k].Hertz; hertz > 0 {
-			restate(t, cmp.Or(f.layout.Tiers[k].DFS.MaxFrequency, max(hertz, t.Clock.Top)))
+			top := cmp.Or(f.layout.Tiers[k].DFS.MaxFrequency, max(hertz, t.Clock.Top))
+			restated = restated || top != t.Clock.Top
+			restate(t, top)
 		}
 		for c, class := range o.Classes {
 			if demand := o.Tiers[k].Demand[class.Name]; demand > 1/longest && demand < longest {
@@ -90,6 +93,7 @@ func (f *Fitter) Note(o *observe.Observation) {
 			}
 		}
 	}
+	return restated
 }
 
 // restate moves demands to another top frequency, at which the same cycles take another time.

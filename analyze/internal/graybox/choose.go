@@ -1,6 +1,7 @@
 package graybox
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -23,29 +24,45 @@ func (n *Network) Choose(history []Sample, weights []float64, tolerance float64)
 		best.Tiers[k].Width = 0
 	}
 	least := best.heldOutError(history, weights)
-	for k := range n.Tiers {
-		if least <= tolerance {
+	for _, k := range best.suspects(history) {
+		if least.beyondChance <= tolerance {
 			break
 		}
-		bar, base := least*clearlyBetter, best
+		bar, base := least.whole*clearlyBetter, best
 		for _, vary := range base.variations(history, k) {
 			trial := base.Clone()
 			vary(&trial.Tiers[k])
-			if miss := trial.heldOutError(history, weights); miss < bar {
-				best, least, bar = trial, miss, miss
+			if miss := trial.heldOutError(history, weights); miss.whole < bar {
+				best, least, bar = trial, miss, miss.whole
 			}
 		}
 	}
 	*n = best
-	return least
+	return least.whole
+}
+
+// suspects lists the few tiers whose structure is worth a trial, as each takes several fits: those
+// of unknown size, and then the busiest.
+func (n *Network) suspects(history []Sample) []int {
+	const most = 3
+	tiers, doubt := make([]int, len(n.Tiers)), make([]float64, len(n.Tiers))
+	for k := range tiers {
+		tiers[k], doubt[k] = k, typical(history, func(s *Sample) float64 { return n.Used(s, k) })
+		if !counted(history, k) {
+			doubt[k]++
+		}
+	}
+	slices.SortStableFunc(tiers, func(a, b int) int { return cmp.Compare(doubt[b], doubt[a]) })
+	return tiers[:min(len(tiers), most)]
+}
+
+func counted(history []Sample, tier int) bool {
+	return slices.ContainsFunc(history, func(s Sample) bool { return s.Tiers[tier].Replicas > 0 })
 }
 
 func (n *Network) variations(history []Sample, tier int) []func(*Tier) {
 	t := &n.Tiers[tier]
-	busiest, counted := 0.0, false // cores in use, over the whole tier and then for each replica
-	for i := range history {
-		counted = counted || history[i].Tiers[tier].Replicas > 0
-	}
+	busiest, counted := 0.0, counted(history, tier) // cores in use, over the whole tier and then for each replica
 	for i := range history {
 		s := &history[i]
 		busy := n.Used(s, tier) * t.usableCores()
@@ -67,9 +84,12 @@ func (n *Network) variations(history []Sample, tier int) []func(*Tier) {
 	return all
 }
 
-// heldOutError fits the network to three windows in four, and returns the MPARD, as a ratio, that
-// three in four of the others stay within. A model that is right only at low load thus fails.
-func (n *Network) heldOutError(history []Sample, weights []float64) float64 {
+// heldOut is an MPARD as a ratio: all of it, and the part that few requests do not account for.
+type heldOut struct{ whole, beyondChance float64 }
+
+// heldOutError fits the network to three windows in four, and returns the MPARD that three in four
+// of the others stay within. A model that is right only at low load thus fails.
+func (n *Network) heldOutError(history []Sample, weights []float64) heldOut {
 	const steps = 15
 	training := slices.Clone(weights)
 	for i := heldOutEvery - 1; i < len(training); i += heldOutEvery {
@@ -77,23 +97,25 @@ func (n *Network) heldOutError(history []Sample, weights []float64) float64 {
 	}
 	n.Fit(history, training, steps)
 	e := newEvaluator(n)
-	var misses []float64
+	var misses, beyond []float64
 	for i := heldOutEvery - 1; i < len(history); i += heldOutEvery {
-		s, worst := &history[i], -1.0
+		s, worst := &history[i], heldOut{whole: -1}
 		e.each(s, false, func(r residual) {
 			if class := r.signal - n.classSignal(0); class >= 0 && s.Classes[class].Rate*s.Seconds >= Telling {
-				worst = max(worst, math.Abs(math.Exp(-r.miss)-1))
+				miss := math.Abs(math.Exp(-r.miss) - 1)
+				worst = heldOut{max(worst.whole, miss), max(worst.beyondChance, miss-math.Sqrt(countingVariance(s.Classes[class].Rate, s)))}
 			}
 		})
-		if worst >= 0 {
-			misses = append(misses, worst)
+		if worst.whole >= 0 {
+			misses, beyond = append(misses, worst.whole), append(beyond, worst.beyondChance)
 		}
 	}
 	if len(misses) == 0 {
-		return 0
+		return heldOut{}
 	}
 	slices.Sort(misses)
-	return misses[len(misses)*3/4]
+	slices.Sort(beyond)
+	return heldOut{misses[len(misses)*3/4], beyond[len(misses)*3/4]}
 }
 
 // Telling is the requests that a class needs in a window for its mean to say much: with fewer,

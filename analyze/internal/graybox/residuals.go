@@ -267,11 +267,8 @@ func (e *evaluator) addTraffic(s *Sample, tier int, slope float64) {
 // noise is the standard deviation that chance alone gives a signal's logarithm in the sample
 // just evaluated: it falls with the number of requests, and rises near saturation.
 func (e *evaluator) noise(s *Sample, signal int) float64 {
-	const (
-		floor       = 0.015
-		variability = 2.5 // 1 + the squared coefficient of variation of a typical demand
-	)
-	perRequest := func(rate float64) float64 { return variability / max(rate*s.Seconds, 1) }
+	const floor = 0.015
+	perRequest := func(rate float64) float64 { return countingVariance(rate, s) }
 	// swing is the variance of a time. Queues amplify chance by about 1/(1-utilisation).
 	swing := func(state *tierState, onCPU, queued float64) float64 {
 		used, full := min(state.used, steadyLimit), min(state.full, steadyLimit)
@@ -307,4 +304,10 @@ func (e *evaluator) noise(s *Sample, signal int) float64 {
 		variance += swing(state, state.work*state.pace/all, queued/all)
 	}
 	return math.Sqrt(variance + perRequest(state.rate))
+}
+
+// countingVariance is that of the logarithm of a mean over the requests of a sample, at a rate.
+func countingVariance(rate float64, s *Sample) float64 {
+	const variability = 2.5 // 1 + the squared coefficient of variation of a typical demand
+	return variability / max(rate*s.Seconds, 1)
 }

@@ -58,23 +58,29 @@ func (s *sizing) from(start []int, turn int) []int {
 }
 
 // descend moves one tier at a time but the fixed one, whichever gains most, until none gains.
+// Those that gained nothing are asked again only once the others have settled.
 func (s *sizing) descend(replicas []int, fixed int) ([]int, float64) {
 	const mostMoves = 40
-	burden := s.burden(replicas)
+	burden, settled := s.burden(replicas), make([]bool, len(replicas))
 	for range mostMoves {
-		bestTier, bestSize, bestBurden := -1, 0, burden
+		bestTier, bestSize, bestBurden, all := -1, 0, burden, !slices.Contains(settled, true)
 		for k := range replicas {
-			if k == fixed {
+			if k == fixed || settled[k] {
 				continue
 			}
-			if size, after := s.bestSize(replicas, k, burden); after < bestBurden {
+			size, after := s.bestSize(replicas, k, burden)
+			if settled[k] = after >= burden; after < bestBurden {
 				bestTier, bestSize, bestBurden = k, size, after
 			}
 		}
-		if bestTier < 0 {
-			break
+		switch {
+		case bestTier >= 0:
+			replicas[bestTier], burden = bestSize, bestBurden
+		case all:
+			return replicas, burden
+		default:
+			clear(settled)
 		}
-		replicas[bestTier], burden = bestSize, bestBurden
 	}
 	return replicas, burden
 }
