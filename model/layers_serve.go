@@ -123,7 +123,7 @@ func (n *node) spillOf(class int, spilled float64) queueing.Backlog {
 	if spilled == 0 || demand == 0 {
 		return queueing.Backlog{}
 	}
-	mean := n.residence(demand, n.alone+spilled) - demand*n.alone
+	mean := n.residence(demand, n.alone+spilled) - n.residence(demand, n.alone)
 	// A long queue drains as that of one fast server does.
 	length := n.ahead * n.queues / (n.saturation() * (1 - n.load))
 	return queueing.Backlog{Mean: mean, Square: mean * length}

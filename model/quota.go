@@ -1,32 +1,35 @@
 package model
 
-import "math"
+import (
+	"math"
 
-const quotaPeriod = 0.1 // of Linux's CPU bandwidth control
+	"github.com/apemd/apemd/internal/queueing"
+)
 
-// The constants below are fitted to simulations of 0.2 to 3 cores, with demands of 3 to 150 ms.
-
-// throttle turns the response of plain cores into that of a quota of as many. A period's share is a
-// bucket of tokens, so only the backlog beyond it slows anything, and the backlog's tail is about
-// exponential. Near capacity, or for requests far longer than a period, it is a slow core after all.
+// throttle turns the response of plain cores into that of a quota of as many.
 func (s *station) throttle(r *response, load, perClock float64) {
-	felt := 0.0
-	if s.ahead > 0 {
-		bucket := quotaPeriod * s.capacity / (s.ahead * perClock * (1 + s.tier.scv()) / 2)
-		free := 1 - load/s.capacity
-		depth := min(1e9, 1.08*bucket*free*math.Sqrt(math.Sqrt(free))/math.Pow(max(1, s.capacity), 0.4))
-		felt = math.Exp(-depth / math.Sqrt(1+0.26*depth))
-	}
+	felt := queueing.Frozen(s.capacity, load/s.capacity, s.ahead*perClock, s.tier.scv())
 	r.stretch = r.service + felt*(r.stretch-r.service)
 	r.alone = r.service + felt*(r.alone-r.service)
 }
 
-// freezeVariance is the variance of the stretch under a quota. Rare freezes are long beside a short request.
+// frozenFor is the time that a request with this demand is frozen, over that of the tier's usual one.
+func (s *stage) frozenFor(demand float64) float64 {
+	busy, ahead, scv := s.response.busy, s.ahead*s.service, s.tier.scv()
+	usual := queueing.Frozen(s.capacity, busy, ahead, scv)
+	if usual < 1e-100 {
+		return 1
+	}
+	return queueing.FrozenBeside(s.capacity, busy, demand*s.service, ahead, scv) / usual
+}
+
+// freezeVariance is the variance of the stretch under a quota. Rare freezes are long beside a short
+// request. The constants are fitted to the same simulations as those of queueing.Frozen.
 func (s *station) freezeVariance(r *response, load float64) float64 {
 	frozen := r.stretch - r.service
 	if frozen <= 0 || s.ahead == 0 {
 		return 0
 	}
-	periods := max(1e-9, s.ahead/quotaPeriod) // over many, the freezes average out
+	periods := max(1e-9, s.ahead/queueing.QuotaPeriod) // over many, the freezes average out
 	return frozen * (frozen*min(1, 1.2*load/s.capacity) + 1.27/math.Pow(periods, 0.2)/max(1, periods/1.5))
 }

@@ -249,6 +249,9 @@ func (s *stage) residence(demand, stretch float64) float64 {
 	if s.tier.FCFS && demand > 0 && stretch > s.alone {
 		return demand*s.alone + s.ahead*(stretch-s.alone)
 	}
+	if s.tier.Quota && stretch > s.service {
+		return demand * (s.service + (stretch-s.service)*s.frozenFor(demand))
+	}
 	return demand * stretch
 }
 
@@ -262,7 +265,11 @@ func (s *stage) moments(demand float64, r *response) (mean, variance float64) {
 	mean, scv := s.residence(demand, r.stretch), s.tier.scv()
 	if !s.tier.FCFS || s.tier.Delay {
 		// The time is the demand times an independent stretch.
-		return mean, scv*mean*mean + (1+scv)*demand*demand*r.variance
+		variance = r.variance
+		if s.tier.Quota {
+			variance *= s.frozenFor(demand)
+		}
+		return mean, scv*mean*mean + (1+scv)*demand*demand*variance
 	}
 	// The wait is none, or else near exponential with the mean that heavy traffic gives it.
 	service := min(mean, demand*s.alone)

@@ -76,15 +76,18 @@ func (f *Fitter) Consistent(classes, tiers int) bool {
 	return ok
 }
 
-// Note takes what a window states outright: the top frequency, and demands from request logs.
-// It reports whether the demands were restated for another top frequency.
-func (f *Fitter) Note(o *observe.Observation) (restated bool) {
+// Note takes what a window states outright: a quota, the top frequency, and demands from request logs.
+// It reports whether the network now gives other latencies.
+func (f *Fitter) Note(o *observe.Observation) (changed bool) {
 	const memory, longest = 0.7, 1e12
 	for k := range f.Network.Tiers {
 		t := &f.Network.Tiers[k]
+		if !t.Quota && o.Tiers[k].Throttled.Known() && o.Sample.Tiers[k].CPU > 0 {
+			t.Quota, changed = true, true
+		}
 		if hertz := o.Sample.Tiers[k].Hertz; hertz > 0 {
 			top := cmp.Or(f.layout.Tiers[k].DFS.MaxFrequency, max(hertz, t.Clock.Top))
-			restated = restated || top != t.Clock.Top
+			changed = changed || top != t.Clock.Top
 			restate(t, top)
 		}
 		for c, class := range o.Classes {
@@ -93,7 +96,7 @@ func (f *Fitter) Note(o *observe.Observation) (restated bool) {
 			}
 		}
 	}
-	return restated
+	return changed
 }
 
 // restate moves demands to another top frequency, at which the same cycles take another time.

@@ -15,6 +15,7 @@ type tierState struct {
 	load
 	response
 	byWork, byIdle, byQueueing slope
+	frozen                     []paceSlope // by class, under a quota
 
 	cpuTime, waitTime []float64
 	// hold is the time for which workers are held, and total that and the queue for them.
@@ -59,6 +60,9 @@ func newEvaluator(n *Network) *evaluator {
 		for _, part := range [perTier]*[]float64{&t.cpuTime, &t.waitTime, &t.hold, &t.total, &t.toOwn, &t.toCalls, &t.toQueue} {
 			*part = take(classes)
 		}
+		if n.Tiers[k].Quota {
+			t.frozen = make([]paceSlope, classes)
+		}
 		if n.Tiers[k].Parallel {
 			t.atOnce = make([]callSlope, classes*len(e.callees[k]))
 		}
@@ -88,8 +92,13 @@ func (e *evaluator) evaluate(s *Sample, levels []Level, slopes bool) {
 			level.Wait *= math.Exp(state.WaitEra)
 		}
 		state.busy = 0
+		if t.Quota {
+			e.throttle(s, k, level.Work, slopes)
+		}
 		for c, class := range s.Classes {
-			state.cpuTime[c], state.waitTime[c] = t.Demand[c]*level.Work*state.pace, t.wait(c)*level.Wait
+			if state.waitTime[c] = t.wait(c) * level.Wait; !t.Quota {
+				state.cpuTime[c] = t.Demand[c] * level.Work * state.pace
+			}
 			state.hold[c] = state.cpuTime[c] + state.waitTime[c] + e.calls(k, c, slopes)
 			state.busy += state.traffic * class.Rate * state.hold[c]
 		}

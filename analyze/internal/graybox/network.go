@@ -37,6 +37,8 @@ type Tier struct {
 	Queueing float64   `json:"queueing"`
 	// Width is how many cores a replica can really use at once; 0 for all of them.
 	Width float64 `json:"width,omitempty"`
+	// Quota is set once throttling has been reported, which shows that the cores are a limit on a larger node.
+	Quota bool `json:"quota,omitempty"`
 	// Assumed stands in for the replica count where no signal gives it.
 	Assumed int   `json:"assumed,omitempty"`
 	Clock   Clock `json:"clock,omitzero"`
@@ -126,12 +128,10 @@ func (n *Network) Stations(names []string, levels []Level) []model.Tier {
 	return stations
 }
 
-// station describes the tier's CPU, with its unpinned demands multiplied by level. A quota stays a
-// slow core with a learned scale on queueing: model.Tier.Quota freezes all classes alike, and in
-// closed loop it missed more minutes of a heavy class, at a higher cost.
+// station describes the tier's CPU, with its unpinned demands multiplied by level.
 func (t *Tier) station(level float64) model.Tier {
 	station := model.Tier{
-		Cores: t.Cores, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing,
+		Cores: t.Cores, Quota: t.Quota, Balancer: t.Balancer, DFS: t.dfs(), Idle: t.Idle, Queueing: t.Queueing,
 		MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Demand: slices.Clone(t.Demand),
 	}
 	for c := range station.Demand {

@@ -179,10 +179,12 @@ func (e *evaluator) backward(s *Sample) {
 		if state.queue > 0 {
 			e.backwardQueue(s, k)
 		}
-		toPace := 0.0
+		var to paceSlope
 		for c := range s.Classes {
-			e.gradient[e.demandAt(k, c)] += state.toOwn[c] * state.cpuTime[c]
-			if toPace += state.toOwn[c] * state.cpuTime[c]; e.Layered {
+			owed, by := state.toOwn[c]*state.cpuTime[c], state.paceSlope(c)
+			to.work, to.idle, to.queueing = to.work+owed*by.work, to.idle+owed*by.idle, to.queueing+owed*by.queueing
+			if e.gradient[e.demandAt(k, c)] += owed * (1 + by.size); e.Layered {
+				e.gradient[e.visitsAt(k, c)] -= owed * by.size
 				e.gradient[e.waitAt(k, c)] += state.toOwn[c] * state.waitTime[c]
 			}
 			if state.toCalls[c] != 0 {
@@ -190,9 +192,9 @@ func (e *evaluator) backward(s *Sample) {
 			}
 			state.toOwn[c], state.toCalls[c], state.toQueue[c] = 0, 0, 0
 		}
-		e.addWork(s, k, toPace*state.byWork.pace)
-		e.gradient[e.idleAt(k)] += toPace * state.byIdle.pace
-		e.gradient[e.queueingAt(k)] += toPace * state.byQueueing.pace
+		e.addWork(s, k, to.work)
+		e.gradient[e.idleAt(k)] += to.idle
+		e.gradient[e.queueingAt(k)] += to.queueing
 		state.owed = false
 	}
 }

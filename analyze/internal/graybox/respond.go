@@ -56,6 +56,8 @@ type response struct {
 	cpu  float64 // busy cores
 	pace float64 // seconds in the tier for each second of demand
 	used float64 // share of its capacity
+	// service is the pace of a request that has a whole core to itself.
+	service float64
 }
 
 // respond predicts a tier's CPU and pace. With followCPU, the pace is for the work that the
@@ -92,7 +94,7 @@ func (t *Tier) respond(l load, followCPU bool) response {
 		met = limit / r.used
 	}
 	stretch, _ := station.Stretch(l.rate*met, l.work*slower*met)
-	r.pace = slower * min(stretch, 1e6) * beyond
+	r.pace, r.service = slower*min(stretch, 1e6)*beyond, slower
 	return r
 }
 
