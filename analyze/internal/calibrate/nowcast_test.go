@@ -1,9 +1,12 @@
 package calibrate_test
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/apemd/apemd/analyze/internal/calibrate"
 	"github.com/apemd/apemd/analyze/internal/fitting"
@@ -14,8 +17,9 @@ import (
 // nowcaster has a Nowcast and the network of the usual window.
 type nowcaster struct {
 	calibrate.Nowcast
-	fitter fitting.Fitter
-	feed   *observetest.Feed
+	fitter  fitting.Fitter
+	feed    *observetest.Feed
+	seconds float64 // of a window, where that is not the feed's
 }
 
 func newNowcaster() *nowcaster {
@@ -30,7 +34,7 @@ func (n *nowcaster) next(mean float64, replicas int) float64 {
 	w := observetest.Usual
 	w.Mean = mean
 	o := n.feed.Next(w)
-	o.Sample.Tiers[0].Replicas = replicas
+	o.Sample.Tiers[0].Replicas, o.Seconds = replicas, cmp.Or(n.seconds, o.Seconds)
 	predicted := n.Predict(o, &n.fitter.Network, []graybox.Level{{Work: 1, Wait: 1}})[0]
 	n.Learn(o)
 	return predicted
@@ -62,6 +66,26 @@ func TestNowcast(t *testing.T) {
 	}
 }
 
+func TestNowcastSpreadsAResizeOverOverlappingWindows(t *testing.T) {
+	const overlap = 4
+	n := newNowcaster()
+	n.seconds = overlap * observetest.Interval.Seconds()
+	var own, repeated, last float64
+	recent := []float64{0.12, 0.12, 0.12, 0.12}
+	for i := range 80 {
+		replicas := 10 - 3*(i/8%2)
+		recent = append(recent[1:], 0.02+0.05/(1-5/float64(replicas)))
+		mean := floats.Sum(recent) / overlap
+		if predicted := n.next(mean, replicas); i > 0 {
+			own, repeated = own+math.Abs(predicted/mean-1), repeated+math.Abs(last/mean-1)
+		}
+		last = mean
+	}
+	if own > 0.5*repeated {
+		t.Errorf("its error is %.2f of that of repeating, want at most 0.5", own/repeated)
+	}
+}
+
 func TestNowcastAgainstRepeatingTheLastWindow(t *testing.T) {
 	warming := func(i int) (float64, int) { return 0.12 + 0.8*math.Exp(-float64(i)/12), 10 }
 	resized := func(i int) (float64, int) {
@@ -72,10 +96,11 @@ func TestNowcastAgainstRepeatingTheLastWindow(t *testing.T) {
 		at          func(i int) (mean float64, replicas int)
 		noise, most float64 // most is its error over that of repeating
 	}{
-		"warming":         {warming, 0.01, 1},
-		"warming noisily": {warming, 0.08, 1},
-		"steady":          {func(int) (float64, int) { return 0.2, 10 }, 0.08, 0.9},
-		"resized":         {resized, 0.02, 0.5},
+		"warming":              {warming, 0.01, 1},
+		"warming noisily":      {warming, 0.08, 1},
+		"steady":               {func(int) (float64, int) { return 0.2, 10 }, 0.08, 0.9},
+		"resized to no effect": {func(i int) (float64, int) { _, replicas := resized(i); return 0.2, replicas }, 0.08, 1},
+		"resized":              {resized, 0.02, 0.5},
 	} {
 		var own, repeated float64
 		for seed := range uint64(5) {

@@ -21,10 +21,13 @@ type Peak struct {
 	Wait  time.Duration `json:"wait,omitempty"`
 }
 
-// Add takes the rate of a window of so many seconds, and whether the service was overloaded in it.
-func (p *Peak) Add(now time.Time, rate, seconds float64, overloaded bool) {
+// Add takes the rate of a window of so many seconds, the lead that new replicas need, and whether
+// the service was overloaded.
+func (p *Peak) Add(now time.Time, rate, seconds float64, lead time.Duration, overloaded bool) {
+	// The seconds, beyond the window's own, in which an ordinary fall loses 63%. A service that
+	// answers a rise within seconds can follow a steeper one.
+	fading := min(3*(lead.Seconds()+seconds), 180)
 	const (
-		fading     = 180 // seconds, beyond the window's own, in which an ordinary fall loses 63%
 		sudden     = 0.7 // of the faded crest
 		afterHurt  = 0.85
 		deviations = 4 // of counting requests
@@ -36,7 +39,7 @@ func (p *Peak) Add(now time.Time, rate, seconds float64, overloaded bool) {
 	if p.CrestAt.IsZero() {
 		p.Smooth = rate
 	}
-	p.Smooth += (rate - p.Smooth) * min(seconds/45, 1)
+	p.Smooth += (rate - p.Smooth) * min(4*seconds/fading, 1)
 	faded := p.Crest * math.Exp(-now.Sub(p.CrestAt).Abs().Seconds()/(fading+seconds))
 	if p.Smooth >= faded {
 		p.Crest, p.CrestAt, p.Hurt = p.Smooth, now, overloaded

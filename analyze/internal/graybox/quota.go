@@ -24,29 +24,32 @@ func (e *evaluator) throttle(s *Sample, tier int, level float64, slopes bool) {
 	for c, class := range s.Classes {
 		first, second = first+class.Rate*t.Demand[c], second+class.Rate*t.Demand[c]*t.Demand[c]/t.VisitsBy(c)
 	}
-	cores, ahead := t.usableCores()-t.Idle, level*second/max(first, 1e-300)
+	ahead, pooled := level*second/max(first, 1e-300), 1.0
 	if t.Balancer == model.Pooled {
-		cores *= float64(t.Replicas(state.TierSample))
+		pooled = float64(t.Replicas(state.TierSample))
 	}
-	pace := func(r response, size, ahead float64) float64 {
+	pace := func(r response, idle, size, ahead float64) float64 {
+		cores := pooled * (t.usableCores() - idle)
 		return r.service + (r.pace-r.service)*queueing.FrozenBeside(cores, r.used, size*r.service, ahead*r.service, 1)
 	}
-	var moreWork response
+	var moreWork, moreIdle response
 	if slopes {
-		l := state.load
-		l.work *= 1 + nudge
-		moreWork = t.respond(l, true)
+		l, idler := state.load, *t
+		l.work, idler.Idle = l.work*(1+nudge), t.Idle*(1+nudge)
+		moreWork, moreIdle = t.respond(l, true), idler.respond(state.load, true)
 	}
 	for c := range s.Classes {
 		size := level * t.Demand[c] / t.VisitsBy(c)
-		at := pace(state.response, size, ahead)
+		at := pace(state.response, t.Idle, size, ahead)
 		if state.cpuTime[c] = level * t.Demand[c] * at; !slopes {
 			continue
 		}
 		slope := func(nudged float64) float64 { return (nudged/at - 1) / nudge }
 		state.frozen[c] = paceSlope{
-			work: slope(pace(moreWork, size, ahead*(1+nudge))), size: slope(pace(state.response, size*(1+nudge), ahead)),
-			idle: state.byIdle.pace * (1 - state.service/at), queueing: 1 - state.service/at,
+			work:     slope(pace(moreWork, t.Idle, size, ahead*(1+nudge))),
+			idle:     slope(pace(moreIdle, t.Idle*(1+nudge), size, ahead)),
+			size:     slope(pace(state.response, t.Idle, size*(1+nudge), ahead)),
+			queueing: 1 - state.service/at,
 		}
 	}
 }

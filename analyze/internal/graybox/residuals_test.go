@@ -30,6 +30,7 @@ func TestGradientsMatchFiniteDifferences(t *testing.T) {
 		"overload":           func(_ *Network, s *Sample) { inflight(s); s.Tiers[1].Replicas = 2 },
 		"round robin":        func(n *Network, s *Sample) { inflight(s); n.Tiers[0].Balancer = model.RoundRobin },
 		"a narrow replica":   func(n *Network, s *Sample) { inflight(s); n.Tiers[1].Width = 1.6 },
+		"a quota":            func(n *Network, _ *Sample) { n.Tiers[0].Quota, n.Tiers[0].Demand[1] = true, n.Tiers[0].Demand[0] },
 		"a governor":         func(n *Network, _ *Sample) { n.Tiers[1].DFS = model.DFS{Slowdown: 2, Ramp: 0.8} },
 		"a measured clock":   func(n *Network, s *Sample) { n.Tiers[1].Clock.Top, s.Tiers[1].Hertz = 3e9, 2.5e9 },
 	} {

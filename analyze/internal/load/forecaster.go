@@ -109,9 +109,9 @@ func (f *Forecaster) Follow(o *observe.Observation, n *graybox.Network) {
 		class.Trend.Add(class.Load(), o.Seconds)
 		class.Season.Add(o.Time.Add(-o.Interval/2), class.Load())
 		if o.Backlogged && !class.Closed {
-			class.Peak.Add(o.Time, o.Sample.Classes[c].Rate, o.Seconds, true) // retries swell an overload, and leave with it
+			class.Peak.Add(o.Time, o.Sample.Classes[c].Rate, o.Seconds, f.startup+o.Interval, true) // retries swell an overload, and leave with it
 		} else {
-			class.Peak.Add(o.Time, class.Load(), o.Seconds, false)
+			class.Peak.Add(o.Time, class.Load(), o.Seconds, f.startup+o.Interval, false)
 		}
 		awaiting = awaiting || class.Peak.At(o.Time) > 0
 		class.Said = append(class.Said[max(0, len(class.Said)-ahead+1):], graybox.Rounded(f.Expected(o, c)))
