@@ -193,6 +193,6 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 			need = max(need, o.waiting()) // any size may be a shrink, and a replica may have a single worker
 		}
 		t.Floor, f.proven[k] = floorOf(need, t), min(e.Requests.past(requests), requests*swell/freely)
-		t.Ceiling = max(e.ceiling(t, requests, f.Refuted, d.Window.Missed() || d.Seen.Settling), t.Floor)
+		t.Ceiling = max(e.ceiling(t, requests, f.Refuted, d.Window.Missed() && d.Minute.Missed() || d.Seen.Settling), t.Floor)
 	}
 }
