@@ -3,7 +3,6 @@
 package format
 
 import (
-	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -65,7 +64,7 @@ type Rule struct {
 func (r *Rule) Excludes(value []byte) bool {
 	for wanted := range strings.SplitSeq(r.Values, "|") {
 		wanted, open := strings.CutSuffix(wanted, "*")
-		if len(value) >= len(wanted) && (open || len(value) == len(wanted)) && strings.EqualFold(string(value[:len(wanted)]), wanted) {
+		if table.IsWord(value, wanted) || open && table.IsWord(value[:min(len(value), len(wanted))], wanted) {
 			return !r.Only
 		}
 	}
@@ -79,7 +78,7 @@ type Format struct {
 	Windows bool
 
 	// Signs are names that a record must all have, each with its alternatives. One with a capital
-	// must be spelled just so, and one that ends in * is a prefix.
+	// must be spelled just so, one with a dot is nested, and one that ends in * is a prefix.
 	Signs []string
 	// Line stands in for Signs where a file names no columns. Its named groups are the columns.
 	Line *Pattern
@@ -114,8 +113,10 @@ func pattern(text string) *Pattern {
 // Match reports whether there is a pattern and the line matches it.
 func (p *Pattern) Match(line []byte) bool { return p != nil && p.Compiled().Match(line) }
 
-// All yields the table's rows.
-func All() iter.Seq[*Format] { return slices.Values(formats) }
+// IsOtherRecord reports whether a line is one that some format has among its requests.
+func IsOtherRecord(line []byte) bool {
+	return slices.ContainsFunc(formats, func(f *Format) bool { return f.Others.Match(line) })
+}
 
 // ByNames returns the first format whose signs are among a header's or record's names, or else Usual.
 func ByNames(names []string) *Format {
@@ -126,11 +127,7 @@ func ByNames(names []string) *Format {
 	}
 	lacks := func(signs string) bool {
 		for sign := range strings.SplitSeq(signs, "|") {
-			prefix, open := strings.CutSuffix(sign, "*")
-			switch {
-			case open && slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, prefix) }),
-				!open && sign == strings.ToLower(sign) && slices.Contains(keys, table.Key(sign)),
-				slices.Contains(names, sign):
+			if hasSign(names, keys, sign) {
 				return false
 			}
 		}
@@ -142,6 +139,18 @@ func ByNames(names []string) *Format {
 		}
 	}
 	return Usual
+}
+
+func hasSign(names, keys []string, sign string) bool {
+	switch prefix, open := strings.CutSuffix(sign, "*"); {
+	case open:
+		return slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, prefix) })
+	case strings.Contains(sign, "."):
+		return slices.ContainsFunc(names, func(name string) bool { return strings.EqualFold(name, sign) })
+	case sign != strings.ToLower(sign):
+		return slices.Contains(names, sign)
+	}
+	return slices.Contains(keys, table.Key(sign))
 }
 
 // ByLine returns the format that a line with no names is a record of, or nil.

@@ -7,6 +7,8 @@ const (
 	LineTime = "the line's time"
 	// LastNumber is the column for the last whole number that follows the combined format.
 	LastNumber = "the last number"
+	// NoDuration is an empty column that marks a line in the combined format with nothing added.
+	NoDuration = "no duration"
 
 	starts = "start|start_time|started|started_at|start_utc|begin|arrival|arrival_time"
 	ends   = "end|end_time|ended|ended_at|finish|finished|finished_at|msec"
@@ -110,7 +112,7 @@ var formats = []*Format{
 		// After the bytes come the error, the body, the attack and its sequence number. Early versions end sooner.
 		Name: "vegeta CSV",
 		Line: pattern(`^(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),\d+,\d+,(?:` + csvCell + `)` +
-			`(?:,[^,]*,(?P<attack>` + csvCell + `),\d+(?:,(?P<method>[A-Z]*),(?P<url>` + csvCell + `))?)?`),
+			`(?:,[^,]*,(?P<attack>` + csvCell + `),\d+(?:,(?P<method>[^,]*),(?P<url>` + csvCell + `))?)?`),
 		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond,
 	},
 	{Name: "vegeta's binary format", Line: pattern(`^.{1,4}\x03\x01\x01\x06Result`), Refusal: "pipe it through 'vegeta encode'"},
@@ -133,7 +135,9 @@ var formats = []*Format{
 	// Servers and proxies.
 	{
 		Name: "AWS ALB", Line: pattern(`^(?:https?|h2|grpcs?|wss?) ` + elbLine),
-		Columns: Columns{End: "time", Duration: "target_processing_time", Plus: elbParts}, Unit: table.Second, Rules: elbRules,
+		Signs:   []string{"type", "target_processing_time", "elb_status_code"}, // as Athena exports it
+		Columns: Columns{End: "time", Duration: "target_processing_time", Plus: elbParts, Path: "request_url", Method: "request_verb", Status: "elb_status_code"},
+		Unit:    table.Second, Rules: elbRules,
 	},
 	{
 		Name: "AWS Classic Load Balancer", Line: pattern(`^` + elbLine),
@@ -141,7 +145,7 @@ var formats = []*Format{
 	},
 	{
 		// Its error log repeats a request, duration and all. Its duration_format can change the unit.
-		Name: "Caddy", Signs: []string{"request.uri", "request.proto|request.remote_ip|request.remote_addr|resp_headers.*|logger", "duration|latency"},
+		Name: "Caddy", Signs: []string{"request.uri", "request.proto|request.remote_ip|request.remote_addr|resp_headers.*|logger|msg", "duration|latency"},
 		Columns: Columns{
 			End: "ts", Path: "request.uri", Method: "request.method",
 			Client: "request.client_ip|request.remote_ip|request.remote_addr", Agent: "request.headers.User-Agent",
@@ -166,7 +170,7 @@ var formats = []*Format{
 		Unit:    table.Second,
 	},
 	{
-		Name: "IIS", Signs: []string{"cs-uri-stem|cs-method|sc-status|s-ip"},
+		Name: "IIS", Signs: []string{"cs-uri-stem|cs-method|sc-status"},
 		Columns: Columns{End: "date time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
 		Unit:    table.Millisecond, Whole: true, Advice: "select date, time and time-taken among the site's W3C logging fields",
 	},
@@ -213,7 +217,7 @@ var formats = []*Format{
 		Finer:   "write [%{%d/%b/%Y:%T}t.%{usec_frac}t %{%z}t] for %t in Apache's LogFormat",
 	},
 	{
-		Name: "the combined format", Signs: []string{"request line"},
+		Name: "the combined format", Signs: []string{NoDuration},
 		Advice: "several servers write this format: in nginx add $request_time and $msec to it, and in Apache %D",
 	},
 	{Name: "Docker's own log", Signs: []string{"log", "stream", "time"}, Refusal: "pipe 'docker logs CONTAINER' in its place"},

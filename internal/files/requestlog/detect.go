@@ -35,6 +35,7 @@ func (r failingReader) Read([]byte) (int, error) { return 0, r.err }
 // detect passes over titles and a server's other messages, up to the first line of a known syntax.
 func (p *parser) detect() error {
 	var unknown error
+	var damaged table.LineError
 	for passed := 0; passed < table.MaxPreamble; {
 		line, err := p.lines.Next()
 		if errors.Is(err, io.EOF) && unknown != nil {
@@ -45,10 +46,15 @@ func (p *parser) detect() error {
 		}
 		if found, known := p.syntaxOf(line); found != nil {
 			p.syntax, p.binder = found, newBinder(p.Fields, known)
+			if known != nil && damaged.Line > 0 { // such a log has no titles
+				p.skip(damaged)
+			}
 			return refusal(p.format)
 		}
-		if !slices.ContainsFunc(slices.Collect(format.All()), func(f *format.Format) bool { return f.Others.Match(line) }) {
-			passed++
+		if !format.IsOtherRecord(line) {
+			if passed++; damaged.Line == 0 && !table.IsFiller(line) {
+				damaged = table.LineError{Line: p.lines.Number(), Err: noRequest(line)}
+			}
 		}
 		if unknown == nil && !table.IsFiller(line) {
 			unknown = table.LineError{Line: p.lines.Number(), Err: unknownLine(line)}

@@ -155,6 +155,7 @@ func TestWhatIsLeftOutOrAssumedIsSaid(t *testing.T) {
 	}{
 		{text: header + "1,0.5,a\n2,,a\n", want: "skipped line 3: duration has no value"},
 		{text: "class,start,duration\na,1,0.5\nb,2,0.25\nTotal,3,0.75\n", want: "skipped line 4: a row of totals"},
+		{text: "x767603614875000000,200,1,0,2,\n1767603614875000000,200,1,0,2,\n", want: "skipped line 1"},
 		{text: header + "1,0.5,a\n2,0.5,\n", want: "some requests have no class"},
 		{text: header + "1,0.5,\u00e9\n2,0.5,e\u0301\n", want: "were taken as one"},
 		{text: header + "1,12,a\n", want: "--duration-unit"},

@@ -70,7 +70,7 @@ func isDash(text []byte) bool { return len(text) == 0 || len(text) == 1 && text[
 // session names the user. Without an id that is the address and the browser, as many share an address.
 func (r *record) session() string {
 	if r.has(format.Session) {
-		return string(r.values[format.Session].text)
+		return strings.ReplaceAll(string(r.values[format.Session].text), "\u00a0", " ") // as a spreadsheet may have it
 	}
 	if !r.has(format.Client) {
 		return ""

@@ -36,7 +36,7 @@ func parseCombined(l *accessLine, r *row) (bool, error) {
 	}
 	r.put("time", l.time)
 	if !putNginxTimes(added, r) && !putNumbers(l.words[:request], added, r) {
-		r.put("request line", nil)
+		r.put(format.NoDuration, nil)
 	}
 	return true, nil
 }

@@ -96,13 +96,17 @@ func (s lineSyntax) read(r *row) (int, error) {
 		}
 		fits, err := s.parse(line, r)
 		if !fits {
-			err = skip(fmt.Sprintf("%s is no request in this log's format", table.Quote(line)))
+			err = noRequest(line)
 		}
 		if err != nil {
 			return 0, table.LineError{Line: s.lines.Number(), Err: err}
 		}
 	}
 	return s.lines.Number(), nil
+}
+
+func noRequest(line []byte) skip {
+	return skip(table.Quote(line) + " is no request in this log's format")
 }
 
 // patternParser reads the lines of a format that the table gives a pattern for.

@@ -58,6 +58,8 @@ var tools = []struct {
 	{format: "OTLP JSON", text: fmt.Sprintf(otlpBatch, "shop", "2")},
 	{format: "OTLP JSON", text: fmt.Sprintf(otlpBatch+otlpBatch, "cart", "2", "shop", `"SPAN_KIND_SERVER"`), options: Options{Service: "shop"}},
 	{format: "AWS ALB", text: "h2 2026-01-05T09:00:15.000000Z" + elb + "\nhttps 2026-01-05T09:00:15.000000Z" + strings.Replace(elb, "0.100 0.005", "-1 -1", 1)},
+	{format: "AWS ALB CSV", text: "type,time,request_processing_time,target_processing_time,response_processing_time,elb_status_code,request_verb,request_url\n" +
+		"h2,2026-01-05T09:00:15Z,0.02,0.1,0.005,200,GET,https://a:443/items/7"},
 	{format: "AWS Classic Load Balancer", text: "2026-01-05T09:00:14.875000Z" + elb},
 	{format: "Caddy JSON", text: `{"ts":1767603600.5,"msg":"serving"}` + "\n" + `{"ts":1767603615,"msg":"handled request",` + caddy + "\n" + `{"ts":1767603615,"msg":"dial tcp: refused",` + caddy},
 	{format: "Caddy", text: "2026/01/05 09:00:15.000\tINFO\thttp.log.access\thandled request\t{" + caddy},

@@ -13,8 +13,9 @@ import (
 const maxDepth = 64
 
 type decoder struct {
-	file   string
-	values int
+	file      string
+	values    int
+	listBytes int
 }
 
 // slot describes where a value is going.
@@ -102,6 +103,9 @@ func (d *decoder) custom(n *yaml.Node, custom unmarshaler, s slot) error {
 func (d *decoder) list(n *yaml.Node, v reflect.Value, s slot) error {
 	if n.Kind != yaml.SequenceNode {
 		return d.errorf(n, "%s must be a list: write [a, b], or start each item with a dash", s.name)
+	}
+	if d.listBytes += len(n.Content) * int(v.Type().Elem().Size()); d.listBytes > maxListBytes {
+		return d.errorf(n, "%s has %d items, which take the file's lists past the limit of %d MiB in memory", s.name, len(n.Content), maxListBytes>>20)
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(n.Content), len(n.Content)))
 	s.name = "an item of " + s.name

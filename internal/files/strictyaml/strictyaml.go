@@ -23,8 +23,12 @@ import (
 const (
 	// MaxBytes is the largest file that is read.
 	MaxBytes = 16 << 20
-	// maxValues bounds the values in a file, and what its aliases can expand to.
+	// maxEntries bounds the list items and keys that are parsed. A config of 1,000 services has some 50,000.
+	maxEntries = 1_000_000
+	// maxValues bounds what aliases can expand to.
 	maxValues = 2_000_000
+	// maxListBytes bounds the memory of all lists, as an item of two bytes may be a struct of thousands.
+	maxListBytes = 256 << 20
 )
 
 // Load decodes the file at path, or standard input for "-", into the struct that into points to.
@@ -64,12 +68,12 @@ func checkSize(name string, data []byte) error {
 		return &Error{File: name, Message: fmt.Sprintf("the file is larger than the limit of %d MiB", MaxBytes>>20)}
 	}
 	count := func(mark string) int { return bytes.Count(data, []byte(mark)) }
-	entries := max(count(","), count(":"), count("{")) + count("[")
+	entries := max(count(","), count(":")) + count("{") + count("[")
 	for _, space := range []string{" ", "\t", "\n"} {
 		entries += count("-"+space) + count("?"+space)
 	}
-	if entries > maxValues {
-		return &Error{File: name, Message: fmt.Sprintf("the file has more than the limit of %d list items and keys", maxValues)}
+	if entries > maxEntries {
+		return &Error{File: name, Message: fmt.Sprintf("the file has more than the limit of %d list items and keys", maxEntries)}
 	}
 	return nil
 }

@@ -107,8 +107,8 @@ func TestMistakes(t *testing.T) {
 		"items: [&a {<<: *a}]":                                   "expands past the limit",
 		"items: [{name: x{job=\"a\"}}]":                          "single quotes",
 		"items: [{name: " + strings.Repeat("x", MaxBytes) + "}]": "larger than the limit",
-		"items: [" + strings.Repeat("1,", maxValues) + "1]":      "more than the limit of 2000000 list items",
-		"items:\n" + strings.Repeat("-\n", maxValues):            "more than the limit of 2000000 list items",
+		"items: [" + strings.Repeat("1,", maxEntries) + "1]":     "more than the limit of 1000000 list items",
+		"items:\n" + strings.Repeat("-\n", maxEntries):           "more than the limit of 1000000 list items",
 	} {
 		_, err := Decode("f", []byte(text), new(document))
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
@@ -150,4 +150,16 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("the error does not name the file: %v", err)
 		}
 	})
+}
+
+func TestAListOfLargeStructsIsRefusedBeforeItIsMade(t *testing.T) {
+	var into struct {
+		Items []struct {
+			Room [1 << 20]byte `yaml:"room"`
+		} `yaml:"items"`
+	}
+	_, err := Decode("f", []byte("items: ["+strings.Repeat("{},", 300)+"]"), &into)
+	if err == nil || !strings.Contains(err.Error(), "items has 300 items") || into.Items != nil {
+		t.Error(err)
+	}
 }

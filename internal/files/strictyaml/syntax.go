@@ -50,6 +50,8 @@ func respellEscapes(data []byte) []byte {
 
 // blamePasting names what a copy from a web page has left in a file that failed, as the first error seldom points at it.
 func blamePasting(name string, data []byte, err error) error {
+	const mostPasted = 1 << 20 // bytes; searching more would take seconds
+	data = data[:min(len(data), mostPasted)]
 	for _, trace := range []struct{ pattern, message string }{
 		{"^```", "this line is a Markdown fence; remove it and its partner"},
 		{`^([ -]*|[ -]*\w+:)\x{a0}`, "this line has a no-break space (U+00A0); type a plain space in its place"},

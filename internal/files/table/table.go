@@ -10,6 +10,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Options settle what a file leaves open. The zero value lets the file decide, or fails with the reason.
@@ -49,6 +51,12 @@ func Key(name string) string {
 		}
 		return -1
 	}, name)
+}
+
+// IsWord reports whether a cell is a word, whatever its letter case, Unicode form or last full stop.
+func IsWord(cell []byte, word string) bool {
+	cell = bytes.TrimSuffix(norm.NFKC.Bytes(cell), []byte("."))
+	return len(cell) == len(word) && strings.EqualFold(string(cell), word)
 }
 
 // trim drops white space, and the byte-order mark that joining two files leaves.

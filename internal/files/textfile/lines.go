@@ -63,6 +63,8 @@ func (l *Lines) Next() ([]byte, error) {
 	switch err := l.scanner.Err(); {
 	case err == nil:
 		return nil, io.EOF
+	case errors.Is(err, bufio.ErrTooLong) && l.limit > MaxLine:
+		return nil, fmt.Errorf("line %d: longer than the limit of %s; export less at a time", l.number+1, Size(int64(l.limit)))
 	case errors.Is(err, bufio.ErrTooLong):
 		return nil, fmt.Errorf("line %d: longer than the limit of %s; each record needs a line of its own", l.number+1, Size(int64(l.limit)))
 	default:

@@ -81,9 +81,11 @@ func (h *history) next() (w monitor.Window, err error) {
 			err = fmt.Errorf("%s: %w", h.csv.Header[h.at[format.End]], timeErr)
 		case at.Before(h.last):
 			err = errors.New("the row is earlier than the one above; the totals need the rows in the order that they were written")
+		case len(entries) > 0 && !at.Equal(h.last):
+			err = errors.New("the moment above has no row named " + totalRow)
 		case len(entries) == maxColumns || len(h.totals) > maxColumns:
 			err = fmt.Errorf("more than the limit of %d names", maxColumns)
-		case strings.EqualFold(e.name, totalRow):
+		case e.name == totalRow:
 			h.last, w = at, monitor.Window{Time: at, Seconds: historySeconds}
 			if w.Classes, err = h.classes(entries, e); err == nil {
 				return w, nil
@@ -92,7 +94,7 @@ func (h *history) next() (w monitor.Window, err error) {
 		if err != nil {
 			return w, table.LineError{Line: h.line, Err: err}
 		}
-		entries = append(entries, e)
+		entries, h.last = append(entries, e), at
 	}
 }
 
@@ -121,9 +123,11 @@ func (h *history) entry(row [][]byte) (e entry, failure error) {
 	}
 	e.count = read(format.Count, table.Unit{})
 	e.seconds = e.count * read(format.Mean, unit)
-	key := strings.ToLower(e.name)
-	if h.at[format.Method] >= 0 {
-		key += " " + strings.ToLower(string(row[h.at[format.Method]]))
+	key := e.name
+	if table.IsWord([]byte(e.name), totalRow) {
+		e.name, key = totalRow, totalRow
+	} else if h.at[format.Method] >= 0 {
+		key += " " + strings.ToUpper(string(row[h.at[format.Method]]))
 	}
 	before := h.totals[key]
 	if h.totals[key] = e.total; e.count >= before.count { // or else the totals were reset
