@@ -1,8 +1,3 @@
-// Package demand estimates service demands from a request log, by the methods of Pérez, Casale and
-// Pacheco-Sanchez, "Estimating Computational Requirements in Multi-Threaded Applications".
-//
-// Their server is a pool of threads that share the cores equally: with n requests in service on V
-// cores, each advances at min(1, V/n) of a core's speed.
 package demand
 
 import (

@@ -1,5 +1,5 @@
 // Command errorgrid prints each request-log estimator's error over the grid of cores, threads and
-// load in table 1 of Pérez, Casale and Pacheco-Sanchez, as the tables of docs/estimation.md.
+// load in table 1 of Pérez, Casale and Pacheco-Sanchez, for docs/figures.md.
 package main
 
 import (

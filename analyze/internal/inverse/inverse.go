@@ -1,7 +1,3 @@
-// Package inverse finds the demands that give an open network its measured mean latencies, by the
-// methods of Menascé, "Computing Missing Service Demand Parameters for Performance Models", and of
-// Awad and Menascé, "Dynamic Derivation of Analytical Performance Models in Autonomic Computing
-// Environments".
 package inverse
 
 import (

@@ -1,6 +1,3 @@
-// Package workload characterises a request log in the three steps of Awad and Menascé's workload
-// analyser: it fits distributions, clusters routes into classes, and follows sessions. From those
-// it chooses the kind of queueing model.
 package workload
 
 import (
