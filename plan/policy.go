@@ -7,6 +7,7 @@ import (
 	"github.com/apemd/apemd/analyze"
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/monitor"
+	"github.com/apemd/apemd/plan/internal/control"
 	"github.com/apemd/apemd/plan/internal/draft"
 	"github.com/apemd/apemd/plan/internal/guard"
 	"github.com/apemd/apemd/plan/internal/minute"
@@ -34,14 +35,17 @@ type parts struct {
 	Guard     guard.Guard       `json:"guard"`
 	Optimizer propose.Optimizer `json:"optimizer"`
 	Pace      pace.Pace         `json:"pace"`
+	Controls  control.Controls  `json:"controls,omitzero"`
 }
 
 // Advice is the answer to one assessment.
 type Advice struct {
 	// Replicas follows the config's tiers. It is 0 for a tier for which no count is safe, and
-	// empty when there was no data.
+	// empty when there was no data and no control has a say.
 	Replicas []int
-	Reason   string
+	// Limits follows them too, also without data.
+	Limits []Limits
+	Reason string
 	// Unreachable is set when an objective is missed, and growth has not helped or cannot be tried.
 	Unreachable bool
 	// Doubted is set when the window gives the lie to a model that the Learner still trusts.
@@ -60,20 +64,24 @@ func NewPolicy(service config.Service, interval time.Duration) *Policy {
 	return p
 }
 
-// Advise answers the next assessment.
-func (p *Policy) Advise(a analyze.Assessment) Advice {
+// Advise is AdviseOn without the window, so no tier goes to sleep.
+func (p *Policy) Advise(a analyze.Assessment) Advice { return p.AdviseOn(monitor.Window{}, a) }
+
+// AdviseOn answers the next window's assessment. It raises the forecasts in that to any planned event.
+func (p *Policy) AdviseOn(w monitor.Window, a analyze.Assessment) Advice {
 	s := &p.parts
 	if a.Confidence == analyze.NoData || a.Time.Sub(s.Time).Abs().Seconds() > 3*max(p.interval.Seconds(), a.Seconds) {
 		p.Resume()
 	}
+	rulings, events := s.Controls.Rule(control.Moment{Service: &p.service, Interval: p.interval, Window: w, Seen: &a})
 	if a.Confidence == analyze.NoData {
-		return Advice{Reason: "no usable data, so nothing is recommended"}
+		return p.adviseBlind(w, rulings)
 	}
 	s.Time = a.Time
 	d := &draft.Draft{Seen: &a, Service: &p.service, Interval: p.interval, Tiers: make([]draft.Tier, len(p.service.Tiers))}
 	for k := range d.Tiers {
 		a.Tiers[k].Strain = max(a.Tiers[k].Strain, 1)
-		d.Tiers[k] = draft.Tier{Tier: &p.service.Tiers[k], Seen: &a.Tiers[k]}
+		d.Tiers[k] = draft.Tier{Tier: awake(&p.service.Tiers[k]), Seen: &a.Tiers[k], Planned: rulings[k].Floor}
 	}
 
 	s.Pace.Open(d)
@@ -96,7 +104,9 @@ func (p *Policy) Advise(a analyze.Assessment) Advice {
 	}
 	advice := account(d, hazard, &finding)
 	s.Pace.Settle(d)
+	obey(d, rulings, events, &advice)
 
+	advice.Limits = limitsOf(rulings)
 	for _, t := range d.Tiers {
 		advice.Replicas = append(advice.Replicas, t.Advised)
 	}
@@ -116,4 +126,5 @@ func answerable(d *draft.Draft) bool {
 func (p *Policy) Resume() {
 	p.parts.Pace.Reset()
 	p.parts.Minute.Reset()
+	p.parts.Controls.Reset()
 }

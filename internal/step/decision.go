@@ -2,10 +2,12 @@
 package step
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
+	"github.com/apemd/apemd/plan"
 )
 
 // Status says how a decision was reached.
@@ -17,7 +19,7 @@ const (
 	OK          Status = "ok"          // the model decided
 	Untrusted   Status = "untrusted"   // the model misses, so a utilisation rule or the guard decided
 	Unreachable Status = "unreachable" // an objective is missed, and growth has not helped or cannot be tried
-	Stale       Status = "stale"       // no usable data, so nothing is recommended
+	Stale       Status = "stale"       // no usable data, so nothing is recommended but what a control names
 )
 
 // Decision is the answer to one window.
@@ -57,7 +59,7 @@ type ClassDecision struct {
 // TierDecision is a tier's state and the size that it should have.
 type TierDecision struct {
 	Current     monitor.Reading    `json:"current,omitzero"`      // ready replicas
-	Recommended int                `json:"recommended,omitempty"` // at least 1; 0 is no recommendation
+	Recommended int                `json:"recommended,omitempty"` // at least 1; 0 is no recommendation, unless Off
 	Utilization monitor.Reading    `json:"utilization,omitzero"`  // per core
 	Demand      map[string]float64 `json:"demand,omitempty"`      // seconds at top frequency, by class
 	// Workers is a replica's pool, declared or learned, and WorkersBusy the share of them in use.
@@ -65,4 +67,22 @@ type TierDecision struct {
 	WorkersBusy monitor.Reading `json:"workers_busy,omitzero"`
 	// Uncertainty is each demand's standard error, as a share of it.
 	Uncertainty map[string]float64 `json:"uncertainty,omitempty"`
+	plan.Limits `json:"-"`
+}
+
+// Size returns the recommendation, if there is one.
+func (t TierDecision) Size() (replicas int, ok bool) {
+	return t.Recommended, t.Recommended > 0 || t.Off
+}
+
+// MarshalJSON tells a recommendation of no replicas from no recommendation.
+func (t TierDecision) MarshalJSON() ([]byte, error) {
+	type plain TierDecision
+	if !t.Off {
+		return json.Marshal(plain(t))
+	}
+	return json.Marshal(struct {
+		plain
+		Recommended int `json:"recommended"`
+	}{plain: plain(t)})
 }

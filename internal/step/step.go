@@ -15,13 +15,17 @@ type Controller struct {
 	service  config.Service
 	interval time.Duration
 	limits   limits
+	pauses   Pauses
 	learner  *analyze.Learner
 	policy   *plan.Policy
 }
 
 // NewController starts with no knowledge of a service, whose windows come every interval.
 func NewController(service config.Service, interval time.Duration) *Controller {
-	return &Controller{service, interval, limits{}, analyze.NewLearner(service, interval), plan.NewPolicy(service, interval)}
+	return &Controller{
+		service: service, interval: interval, limits: limits{},
+		learner: analyze.NewLearner(asLearned(service), interval), policy: plan.NewPolicy(service, interval),
+	}
 }
 
 // Step analyses a window and plans from it. It has no I/O, clock or randomness: run, demo,
@@ -31,7 +35,7 @@ func (c *Controller) Step(w monitor.Window) Decision {
 		c.Reconfigure(c.service, c.interval)
 	}
 	a := c.learner.Observe(w)
-	advice := c.policy.Advise(a)
+	advice := c.policy.AdviseOn(w, a)
 	d := Decision{
 		Service: c.service.Name, Time: a.Time, Status: statusOf(a, advice), MPARD: a.MPARD, Recalibrated: a.Recalibrated,
 		Reason: advice.Reason, Risk: advice.Risk, Bottleneck: advice.Bottleneck, Partial: a.Missing != "", Model: a.Description, Notes: a.Notes,
@@ -43,12 +47,19 @@ func (c *Controller) Step(w monitor.Window) Decision {
 		}
 	}
 	for k, t := range c.service.Tiers {
+		decided := TierDecision{Current: w.Tiers[t.Name].Replicas, Limits: advice.Limits[k]}
+		if k < len(advice.Replicas) {
+			decided.Recommended = advice.Replicas[k]
+		}
 		if d.Status == Stale {
-			d.Tiers[t.Name] = TierDecision{Current: w.Tiers[t.Name].Replicas}
+			d.Tiers[t.Name] = decided
 			continue
 		}
 		tier := a.Tiers[k]
-		decided := TierDecision{Current: tier.Replicas, Recommended: advice.Replicas[k], Utilization: tier.Utilization}
+		decided.Current, decided.Utilization = tier.Replicas, tier.Utilization
+		if decided.Off { // its signals are not missing
+			d.Partial = w.Partial
+		}
 		if pool := tier.Pool; pool.Workers > 0 {
 			decided.Workers, decided.WorkersBusy = monitor.Read(pool.Workers), monitor.Read(pool.Busy)
 		}
@@ -91,8 +102,8 @@ func (c *Controller) Model() (model.Model, bool) { return c.learner.Model() }
 // Reconfigure takes a new config and keeps what was learned.
 func (c *Controller) Reconfigure(service config.Service, interval time.Duration) {
 	c.service, c.interval = service, interval
-	service = c.limits.apply(service)
-	c.learner.Reconfigure(service, interval)
+	service = c.pauses.Apply(c.limits.apply(service))
+	c.learner.Reconfigure(asLearned(service), interval)
 	c.policy.Reconfigure(service, interval)
 }
 

@@ -105,10 +105,10 @@ func TestAPausedTierKeepsItsSize(t *testing.T) {
 	before, webBefore := r.Size(app), r.Size(web)
 	r.load = 50
 	made := r.run(10 * time.Minute)
-	made.wantSizes(t, "app", before, before)
+	made.wantSizes(t, "app", 0, 0) // whoever followed a count would scale it
 	made.last().wantReason(t, "app is paused")
-	if r.Size(web) >= webBefore {
-		t.Errorf("web stayed at %d", r.Size(web))
+	if r.Size(app) != before || r.Size(web) >= webBefore {
+		t.Errorf("app went from %d to %d, and web from %d to %d", before, r.Size(app), webBefore, r.Size(web))
 	}
 }
 

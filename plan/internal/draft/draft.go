@@ -42,6 +42,7 @@ type Tier struct {
 	// Waiting is for how long fewer replicas have been ready than were advised.
 	Waiting time.Duration
 
+	Planned        int // the fewest that the user's controls allow, whatever the step limits
 	Floor, Ceiling int // the fewest and the most that the evidence allows
 	Wish           int // what this window calls for
 	MayShrink      bool

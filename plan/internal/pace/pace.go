@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/step/reshape"
+	"github.com/apemd/apemd/monitor"
 	"github.com/apemd/apemd/plan/internal/draft"
 	"github.com/apemd/apemd/plan/internal/reason"
 )
@@ -74,7 +75,7 @@ func (p *Pace) Open(d *draft.Draft) {
 		}
 		t.Ready, t.Least, t.Most = state.Ready, t.MinReplicas, t.MaxReplicas
 		if t.Paused {
-			t.Least = cmp.Or(state.Ready, state.Target)
+			t.Least = cmp.Or(t.Planned, state.Ready, state.Target)
 			t.Most = t.Least
 		}
 		t.Held = t.Bound(float64(state.Target))
@@ -102,11 +103,17 @@ func (p *Pace) Settle(d *draft.Draft) {
 	var waits []reason.Reason
 	for k := range d.Tiers {
 		t, state := &d.Tiers[k], &p.Tiers[k]
+		if t.PausedReplicas != nil {
+			t.Advised = p.Pin(k, *t.PausedReplicas)
+			continue
+		}
 		if t.Paused {
-			state.Wishes, state.Target, state.Said, t.Advised = nil, state.Ready, state.Ready, state.Ready
+			// No count is advised: whoever followed that of the ready replicas would lose one for each that is not.
+			state.Wishes, state.Target, state.Said = nil, state.Ready, state.Ready
 			d.Note(reason.Paused(t.Name))
 			continue
 		}
+		t.Wish = max(t.Wish, t.Planned)
 		before := cmp.Or(state.Said, state.Ready)
 		state.aim(t, d, p.Resumed || len(state.Wishes) == 0)
 		wanted := max(state.Target, t.Trial)
@@ -133,6 +140,26 @@ func (p *Pace) Settle(d *draft.Draft) {
 		}
 	}
 	d.Notes, p.Resumed = append(d.Notes, waits[:min(len(waits), 1)]...), false
+}
+
+// Pin holds a tier at a count, from which it goes on when the pause ends.
+func (p *Pace) Pin(k, count int) int {
+	if state := &p.Tiers[k]; count > 0 {
+		state.Wishes, state.Target, state.Said = nil, count, count
+	}
+	return count
+}
+
+// Raise advises a tier to have floor replicas or more while there is no data. It returns 0 where
+// the advice might be a shrink, which it cannot be for one that is coming back from none.
+func (p *Pace) Raise(k, floor, most int, ready monitor.Reading, fromNone bool) int {
+	state := &p.Tiers[k]
+	size, known := min(max(floor, state.Said), most), ready.Known() || state.Ready > 0 || state.Said > 0
+	if !fromNone && (!known || math.Round(ready.Or(float64(state.Ready))) > float64(size)) {
+		return 0
+	}
+	state.Target, state.Said = max(state.Target, size), size
+	return size
 }
 
 // aim sets the target to the largest size wished for during the stabilisation period.
@@ -175,7 +202,7 @@ func (s *tier) limitStep(t *draft.Tier, wanted int) int {
 	if t.MaxStepDown > 0 {
 		size = max(size, min(from-t.MaxStepDown, said))
 	}
-	return t.Bound(float64(size))
+	return t.Bound(float64(max(size, t.Planned)))
 }
 
 func (s *tier) waiting(t *draft.Tier, d *draft.Draft) reason.Waiting {

@@ -21,7 +21,7 @@ func TestPace(t *testing.T) {
 		"shrinking waits":      {wishes: []int{6, 6, 8, 6, 6, 6, 6}, want: []int{10, 10, 10, 10, 8, 8, 6}},
 		"anew after a reset":   {wishes: []int{6, 6, 6, 6, 6, 6, 6, 6}, want: []int{10, 10, 10, 10, 10, 10, 10, 6}, resetAt: 3},
 		"steps are from ready": {wishes: []int{20, 20}, want: []int{12, 12}, edit: func(d *draft.Draft) { d.Tiers[0].MaxStepUp = 2 }},
-		"paused":               {wishes: []int{20}, want: []int{10}, edit: func(d *draft.Draft) { d.Tiers[0].Paused = true }},
+		"paused":               {wishes: []int{20}, want: []int{0}, edit: func(d *draft.Draft) { d.Tiers[0].Paused = true }},
 		"missing data holds":   {wishes: []int{6, 6, 6, 6, 6, 12}, want: []int{10, 10, 10, 10, 10, 12}, edit: func(d *draft.Draft) { d.Seen.Missing = "a rate" }},
 		"a trial leaves no trace": {wishes: []int{10, 10}, want: []int{20, 10}, edit: func(d *draft.Draft) {
 			if d.Seen.Time.Second() == 0 {
