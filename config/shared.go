@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -52,9 +51,9 @@ func (s sharer) onlyNamesake(other sharer) bool {
 	return (byName(s) || byName(other)) && mine.Given() && theirs.Given() && mine != theirs
 }
 
-func (s sharer) writes() bool { return s.Effector != nil && !s.Effector.DryRun }
+func (t *Tier) writes() bool { return t.Effector != nil && !t.Effector.DryRun }
 
-// markShared sets Shared on the tiers of each workload that several services name, and checks that they agree.
+// markShared sets Shared on the tiers of each workload that several services name.
 func (c *Config) markShared(top strictyaml.Place) error {
 	var workloads [][]sharer
 	byTarget := map[target][]int{} // places in workloads
@@ -82,9 +81,6 @@ func (c *Config) markShared(top strictyaml.Place) error {
 		if first.service == sharers[len(sharers)-1].service {
 			continue
 		}
-		if err := checkAgreement(sharers, label); err != nil {
-			return err
-		}
 		if taken[label] {
 			label += " as " + first.String()
 		}
@@ -111,27 +107,14 @@ func checkRivals(sharers []sharer, label string) error {
 	return nil
 }
 
-func checkAgreement(sharers []sharer, label string) error {
-	const otherwise = "if they are different workloads, give each its own workload key"
-	first, writer := sharers[0], slices.IndexFunc(sharers, sharer.writes)
-	for _, s := range sharers[1:] {
-		err := cmp.Or(
-			agree(s, first, "min_replicas", s.MinReplicas, first.MinReplicas),
-			agree(s, first, "max_replicas", s.MaxReplicas, first.MaxReplicas),
-			agree(s, first, "max_step_up", s.MaxStepUp, first.MaxStepUp),
-			agree(s, first, "max_step_down", s.MaxStepDown, first.MaxStepDown),
-			agree(s, first, "paused", s.Paused, first.Paused),
-		)
-		if err != nil {
-			return fmt.Errorf("%w, and both size %s; make them equal, or %s", err, label, otherwise)
-		}
-		if s.writes() && !reflect.DeepEqual(s.Effector, sharers[writer].Effector) {
-			return s.at.Key("effector").Errorf("%s has another effector for %s; keep one of the two, or %s", sharers[writer], label, otherwise)
+// SharedMaximum is the most replicas of a workload that these tiers share: the highest max_replicas
+// of those that scale it, or of all where none does. So a service that only watches raises no limit.
+func SharedMaximum(tiers []Tier) int {
+	var ofWriters, ofAll int
+	for _, t := range tiers {
+		if ofAll = max(ofAll, t.MaxReplicas); t.writes() {
+			ofWriters = max(ofWriters, t.MaxReplicas)
 		}
 	}
-	return nil
-}
-
-func agree[T comparable](s, first sharer, key string, here, there T) error {
-	return require(s.at, key, here == there, fmt.Sprintf("is %v here but %v in %s", here, there, first))
+	return cmp.Or(ofWriters, ofAll)
 }

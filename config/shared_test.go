@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 )
 
@@ -40,21 +39,20 @@ func TestWhichTiersAreOneWorkload(t *testing.T) {
 	}
 }
 
-func TestSharersMustAgree(t *testing.T) {
+func TestSharersMayDiffer(t *testing.T) {
 	const db = "name: db, namespace: n, "
-	for keys, want := range map[string]string{
-		"max_replicas: 5":  `max_replicas is 5 here but 100 in tier "db" of service "a", and both size Deployment n/db; make them equal`,
-		"min_replicas: 2":  "min_replicas is 2 here but 1",
-		"max_step_up: 2":   "max_step_up is 2 here but 0",
-		"max_step_down: 2": "max_step_down is 2 here but 0",
-		"paused: true":     "paused is true here but false",
-
-		"effector: {exec: {command: [scale]}}":  `tier "db" of service "a" has another effector for Deployment n/db; keep one`,
-		"effector: {kubernetes: {backoff: 1m}}": "has another effector",
+	for keys, most := range map[string]int{
+		"max_replicas: 5": 12, "min_replicas: 2": 12, "max_step_up: 2": 12, "max_step_down: 2": 12, "paused: true": 12,
+		"effector: {exec: {command: [scale]}}":                    100,
+		"effector: {exec: {command: [scale]}, dry_run: true}":     12,
+		"max_replicas: 20, effector: {kubernetes: {backoff: 1m}}": 20,
 	} {
-		_, err := twoServices(db+"effector: {kubernetes: {}}", db+keys)
-		if text := fmt.Sprint(err); !strings.HasPrefix(text, "/etc/f: line 3: ") || !strings.Contains(text, want) {
-			t.Errorf("%s gave %v, want line 3 and %q", keys, err, want)
+		c, err := twoServices(db+"max_replicas: 12, effector: {kubernetes: {}}", db+keys)
+		if err != nil {
+			t.Fatalf("%s: %v", keys, err)
+		}
+		if b := c.Services[1].Tiers[0]; b.Shared == "" || SharedMaximum([]Tier{c.Services[0].Tiers[0], b}) != most {
+			t.Errorf("with %s the workload is %q, and its maximum is not %d", keys, b.Shared, most)
 		}
 	}
 }

@@ -1,5 +1,7 @@
 # KEDA scales the Deployment app to what apemd recommends for the tier app of the service shop.
-# Give that tier no effector. While apemd answers 503, the size stays as it is.
+# Give that tier no effector.
+# While apemd answers 503, for want of data or in a pause, the size stays as it is.
+# So set any fallback in apemd: KEDA's own would apply in a pause too.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:

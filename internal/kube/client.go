@@ -1,7 +1,4 @@
 // Package kube scales Kubernetes workloads, and shares the work between instances by Lease and by shard.
-//
-// Of client-go it uses the REST client and the kubeconfig loader alone. The packages scale and
-// leaderelection register every API group as they load, which each command would pay for at start-up.
 package kube
 
 import (
@@ -18,6 +15,7 @@ import (
 	"go.uber.org/zap"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/client-go/dynamic"
+	coordination "k8s.io/client-go/kubernetes/typed/coordination/v1"
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
 	"k8s.io/klog/v2"
@@ -35,9 +33,11 @@ const (
 
 // Client talks to one cluster. It is safe for concurrent use.
 type Client struct {
-	rest      *rest.RESTClient
-	namespace string   // of the context or the pod, for a Lease that names none
-	resources sync.Map // kind -> the resource that serves it
+	rest        *rest.RESTClient
+	namespace   string   // of the context or the pod, for a Lease that names none
+	resources   sync.Map // kind -> the resource that serves it
+	leases      coordination.LeasesGetter
+	autoscalers sync.Map // namespace -> *autoscalers
 }
 
 // NewClient finds the cluster as kubectl does, unless a kubeconfig is named. It sends no request.
@@ -94,7 +94,12 @@ func newClient(connection *rest.Config, namespace string) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("kubernetes: %w", err)
 	}
-	return &Client{rest: client, namespace: namespace}, nil
+	connection.NegotiatedSerializer = nil
+	leases, err := coordination.NewForConfigAndClient(connection, client.Client)
+	if err != nil {
+		return nil, fmt.Errorf("kubernetes: %w", err)
+	}
+	return &Client{rest: client, leases: leases, namespace: namespace}, nil
 }
 
 type limitedReplies struct{ next http.RoundTripper }

@@ -5,36 +5,51 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/client-go/util/retry"
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/execute"
+	"github.com/apemd/apemd/internal/managed"
 )
 
 var errNotLeading = errors.New("this instance no longer holds the Lease")
 
-// Effector sets a workload's replicas through its scale subresource.
+// Effector sets a workload's replicas through its scale subresource. It is a managed.Workload.
 type Effector struct {
 	workload workload
 	dryRun   bool
 	elector  *Elector
 	log      *zap.Logger
 
-	mu     sync.Mutex
+	turn   turn // guards what follows
+	survey survey
 	rivals rivals
 	blamed string // who made the latest foreign change, as a phrase; empty when that is not known
+	told   map[string]string
+}
+
+// turn is a lock that a caller can give up on.
+type turn chan struct{}
+
+func (t turn) take(ctx context.Context) (release func(), err error) {
+	select {
+	case t <- struct{}{}:
+		return func() { <-t }, nil
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
 }
 
 // NewEffector makes the effector of one tier. With an elector, it writes only while that leads.
 func (c *Client) NewEffector(effector config.Effector, elector *Elector, log *zap.Logger) *Effector {
 	target := effector.Kubernetes
 	w := workload{client: c, kind: kind{target.APIVersion, target.Kind}, namespace: target.Namespace, name: target.Name}
-	return &Effector{workload: w, dryRun: effector.DryRun, elector: elector, log: log, rivals: rivals{base: target.Backoff}}
+	return &Effector{workload: w, dryRun: effector.DryRun, elector: elector, log: log, turn: make(turn, 1), rivals: rivals{base: target.Backoff}}
 }
 
 // Size returns the replicas that the workload asks for. The scale subresource has no count of the ready ones.
@@ -43,72 +58,137 @@ func (e *Effector) Size(ctx context.Context) (int, error) {
 	return found.Spec.Replicas, e.explain(err)
 }
 
-// Check returns the size, after having the server vet a write that it does not store.
-func (e *Effector) Check(ctx context.Context) (int, error) {
-	var size int
-	err := retry.RetryOnConflict(retry.DefaultRetry, func() error {
-		found, err := e.workload.readScale(ctx)
-		if err != nil {
-			return err
-		}
-		size = found.Spec.Replicas
-		return e.workload.writeScale(ctx, found, true)
-	})
-	return size, e.explain(err)
+// Inspect reads the workload. Doing so in every window is how the first change by another writer is noticed.
+func (e *Effector) Inspect(ctx context.Context) (managed.State, error) {
+	release, err := e.turn.take(ctx)
+	if err != nil {
+		return managed.State{}, e.explain(err)
+	}
+	defer release()
+	if _, err := e.look(ctx); err != nil {
+		return managed.State{}, e.explain(err)
+	}
+	state := e.survey.State
+	state.Rival = e.explain(e.rivalAutoscaler())
+	return state, nil
 }
 
-// Scale carries out a change, unless something else is setting the size.
+// Scale is Resize for a caller that knows nothing of bounds or load.
 func (e *Effector) Scale(ctx context.Context, change execute.Change) error {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	// Every status update of a busy workload is a conflict, so read again and decide again.
-	return e.explain(retry.RetryOnConflict(retry.DefaultRetry, func() error { return e.attempt(ctx, change) }))
+	return e.Resize(ctx, managed.Request{Change: change})
 }
 
-func (e *Effector) attempt(ctx context.Context, change execute.Change) error {
+// Resize carries out a change. It leaves another writer's size alone while that is safe.
+func (e *Effector) Resize(ctx context.Context, r managed.Request) error {
+	release, err := e.turn.take(ctx)
+	if err != nil {
+		return e.explain(err)
+	}
+	defer release()
+	// Every status update of a busy workload is a conflict, so read again and decide again.
+	return e.explain(retry.RetryOnConflict(retry.DefaultRetry, func() error { return e.attempt(ctx, r) }))
+}
+
+// look reads the workload, and takes note of what others have done to it.
+func (e *Effector) look(ctx context.Context) (scale, error) {
 	found, err := e.workload.readScale(ctx)
 	if err != nil {
-		return err
+		return found, err
 	}
-	// The term is read after the workload: the write is then refused if a new leader has come between.
-	term := e.elector.currentTerm()
-	if term == 0 {
-		return execute.Permanent(errNotLeading)
+	// The term is read after the workload: a write is then refused if a new leader has come between.
+	now := tenure{found.Metadata.UID, e.elector.currentTerm()}
+	if err := e.survey.update(ctx, e.workload, found); err != nil {
+		return found, err
 	}
-	size := found.Spec.Replicas
+	e.tell(zap.InfoLevel, "annotations on the workload are not read", e.survey.unreadable)
+	e.tell(zap.InfoLevel, "cannot tell whether an HPA manages the workload", e.survey.unlisted)
+	e.tell(zap.WarnLevel, "paused by an annotation that cannot be read", e.survey.badPause)
+	e.tell(zap.WarnLevel, "an HPA manages the workload", e.rivalAutoscaler())
 	// A dry run is tried while the old autoscaler still works, and cannot fight it.
-	if !e.dryRun && e.rivals.observe(time.Now(), tenure{found.Metadata.UID, term}, size) {
+	if !e.dryRun && e.rivals.observe(time.Now(), now, found.Spec.Replicas, e.survey.setBy()) {
 		e.blamed = ""
-		if names := e.workload.otherManagers(ctx); len(names) > 0 {
+		if names := e.survey.others; len(names) > 0 {
 			e.blamed = " by " + strings.Join(names, " or ")
 		}
 	}
+	return found, nil
+}
 
-	switch {
-	case size == change.Replicas:
-		return nil
-	case size == 0:
-		return fmt.Errorf("%w: it was scaled to zero%s, and stays off until it is scaled up again", execute.ErrOtherWriter, e.blamed)
-	case time.Now().Before(e.rivals.until):
-		return fmt.Errorf("%w: it was changed from %d to %d%s; leaving it alone until %s",
-			execute.ErrOtherWriter, e.rivals.displaced, size, e.blamed, e.rivals.until.UTC().Format(time.RFC3339))
-	case change.Current <= change.Replicas && change.Replicas < size:
-		// With 4 of 10 pods ready, a decision for 5 means to grow. It must not take 5 away.
+// tell logs a state of affairs when it begins or changes.
+func (e *Effector) tell(level zapcore.Level, message string, cause error) {
+	if cause == nil {
+		delete(e.told, message)
+		return
+	}
+	if e.told[message] != cause.Error() {
+		if e.told == nil {
+			e.told = map[string]string{}
+		}
+		e.told[message] = cause.Error()
+		e.log.Log(level, message, zap.Stringer("workload", e.workload), zap.Error(cause))
+	}
+}
+
+func (e *Effector) rivalAutoscaler() error {
+	if e.survey.autoscaler == "" || e.dryRun {
 		return nil
 	}
+	return fmt.Errorf("%w: the HorizontalPodAutoscaler %s manages it; delete that, or remove the tier's effector", execute.ErrOtherWriter, e.survey.autoscaler)
+}
 
-	found.Spec.Replicas = change.Replicas
+func (e *Effector) attempt(ctx context.Context, r managed.Request) error {
+	found, err := e.look(ctx)
+	if err != nil {
+		return err
+	}
+	if term := e.elector.currentTerm(); term == 0 || !e.dryRun && term != e.rivals.tenure.term {
+		return execute.Permanent(errNotLeading)
+	}
+	size := found.Spec.Replicas
+	if found.Spec.Replicas, err = e.choose(r, size); err != nil || found.Spec.Replicas == size {
+		return err
+	}
 	err = e.workload.writeScale(ctx, found, e.dryRun)
-	switch {
+	switch to := found.Spec.Replicas; {
 	case e.dryRun && err == nil:
-		e.log.Info("dry run: the API server would accept this change",
-			zap.Stringer("workload", e.workload), zap.Int("from", size), zap.Int("to", change.Replicas))
+		e.log.Info("dry run: the API server would accept this change", zap.Stringer("workload", e.workload), zap.Int("from", size), zap.Int("to", to))
 	case err == nil:
-		e.rivals.wrote(change.Replicas)
+		if e.rivals.wrote(to); to != r.Replicas {
+			return fmt.Errorf("%w: it was changed to %d%s, and is cut to its max_replicas of %d", execute.ErrOtherWriter, size, e.blamed, to)
+		}
 	case !refused(err) && !apierrors.IsConflict(err):
-		e.rivals.mayHaveWritten(change.Replicas)
+		e.rivals.mayHaveWritten(to)
 	}
 	return err
+}
+
+// choose gives the size to write, or says why the workload keeps the one that it has.
+func (e *Effector) choose(r managed.Request, size int) (int, error) {
+	rival, count := e.rivalAutoscaler(), e.survey.PausedReplicas
+	if rival == nil && e.rivals.stands(time.Now()) {
+		rival = fmt.Errorf("%w: it was changed from %d to %d%s; leaving it alone until %s", execute.ErrOtherWriter,
+			e.rivals.displaced, size, e.blamed, e.rivals.until.UTC().Format(time.RFC3339))
+	}
+	switch tooMany := r.Most > 0 && size > r.Most; {
+	case size == r.Replicas:
+		return size, nil
+	case e.survey.Paused && (count == nil || *count != r.Replicas): // since the decision was made
+		return size, fmt.Errorf("%w: an annotation pauses it", execute.ErrOtherWriter)
+	case r.Pinned:
+		return r.Replicas, nil
+	case size == 0 && !r.Wakes && !e.rivals.contested:
+		return size, fmt.Errorf("%w: it was scaled to zero%s, and stays off until it is scaled up again", execute.ErrOtherWriter, e.blamed)
+	case size < max(r.Least, r.Need) && size < r.Replicas:
+		return r.Replicas, nil
+	case rival != nil && tooMany:
+		return r.Most, nil
+	case rival != nil:
+		return size, rival
+	case r.Current <= r.Replicas && r.Replicas < size && !r.TakesPending:
+		// With 4 of 10 pods ready, a decision for 5 means to grow. It must not take 5 away.
+		return size, nil
+	}
+	return r.Replicas, nil
 }
 
 func (e *Effector) explain(err error) error {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/execute"
+	"github.com/apemd/apemd/internal/managed"
 )
 
 var app = config.Effector{Kubernetes: &config.KubernetesEffector{
@@ -155,6 +156,9 @@ func TestWritesFollowTheLease(t *testing.T) {
 		}
 
 		tier.setByAnother(7) // the second instance, while it leads
+		if _, err := tier.Inspect(t.Context()); err != nil {
+			t.Fatal(err)
+		}
 		first.link.cut.Store(false)
 		second.stop()
 		time.Sleep(testLease)
@@ -194,4 +198,48 @@ func TestAServerThatHangsTimesOut(t *testing.T) {
 			t.Errorf("after %v: error %v", time.Since(start), err)
 		}
 	})
+}
+
+func TestStandingBackNeverLeavesATierOverloadedOrOutOfBounds(t *testing.T) {
+	for _, test := range []struct {
+		foreign, want int
+		backsOff      bool
+	}{{2, 14, false}, {8, 14, false}, {9, 9, true}, {20, 20, true}, {31, 30, true}, {0, 0, true}} {
+		tier := newScaledTier(t, 10)
+		if _, err := tier.Inspect(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		tier.setByAnother(test.foreign)
+		for range 2 {
+			err := tier.Resize(t.Context(), managed.Request{Change: execute.Change{Current: test.foreign, Replicas: 14}, Least: 3, Most: 30, Need: 9})
+			if errors.Is(err, execute.ErrOtherWriter) != test.backsOff || tier.size() != test.want {
+				t.Errorf("%+v: size %d, error %v", test, tier.size(), err)
+			}
+		}
+	}
+}
+
+func TestAWriterThatComesBetweenReadAndWriteIsRespected(t *testing.T) {
+	server := new(objectServer)
+	tier := scaledTier{t: t, server: server}
+	client, _ := connect(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPut {
+			tier.setByAnother(9)
+		}
+		server.ServeHTTP(w, r)
+	}))
+	tier.Effector = client.NewEffector(app, nil, zap.NewNop())
+	tier.setByAnother(3)
+	if err := tier.scale(5); !strings.Contains(fmt.Sprint(err), "from 3 to 9") || tier.size() != 9 {
+		t.Errorf("size %d, error %v", tier.size(), err)
+	}
+}
+
+func TestAWorkloadThatWasMadeAnewIsTakenUp(t *testing.T) {
+	tier := newScaledTier(t, 3)
+	tier.minutesUntilScaled(5)
+	tier.server.set(&storedObject{TypeMeta: metav1.TypeMeta{Kind: "Scale"}, Metadata: metav1.ObjectMeta{UID: "new"}, Spec: []byte(`{"replicas": 1}`)})
+	if err := tier.scale(5); err != nil || tier.size() != 5 {
+		t.Errorf("size %d, error %v", tier.size(), err)
+	}
 }

@@ -4,46 +4,35 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
-	"fmt"
-	"math"
 	"os"
-	"path"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/go-logr/logr"
 	"go.uber.org/zap"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/client-go/tools/leaderelection"
+	"k8s.io/client-go/tools/leaderelection/resourcelock"
 )
 
-// lease is coordination.k8s.io/v1's Lease.
-type lease struct {
-	metav1.TypeMeta
-	Metadata metav1.ObjectMeta `json:"metadata"`
-	Spec     struct {
-		Holder      string           `json:"holderIdentity,omitempty"`
-		Seconds     int              `json:"leaseDurationSeconds,omitempty"`
-		Acquired    metav1.MicroTime `json:"acquireTime,omitzero"`
-		Renewed     metav1.MicroTime `json:"renewTime,omitzero"`
-		Transitions int              `json:"leaseTransitions"`
-	} `json:"spec"`
-}
+const (
+	leaseRights = "get, create and update on Leases in that namespace"
+	// attempts are made in each duration. client-go stretches a standby's pauses up to 2.2 times, which is then under 2 s in 15.
+	attempts = 17
+	// offerEvery is the durations after which a blind leader offers the Lease again, in case a standby can see by now.
+	offerEvery = 4
+)
 
-// Elector competes for a Lease, by the protocol of Kubernetes's own controllers.
+// Elector competes for a Lease, through client-go's leader election.
 //
 // No clocks are compared. A standby takes over once it has itself seen the Lease go unrenewed for
 // its duration, and the leader stands down two thirds of that after it began its latest renewal.
 type Elector struct {
-	client          *Client
-	namespace, name string
-	identity        string
-	duration        time.Duration
-	log             *zap.Logger
-
-	// Run's own.
-	seen   lease
-	seenAt time.Time
+	lock     *fencedLock
+	duration time.Duration
+	log      *zap.Logger
+	blind    atomic.Pointer[func() bool]
 
 	mu    sync.Mutex
 	until time.Time // when this instance stops leading, unless it renews
@@ -54,11 +43,21 @@ type Elector struct {
 func (c *Client) NewElector(namespace, name string, duration time.Duration, log *zap.Logger) *Elector {
 	host, _ := os.Hostname() // only for people to read; the suffix tells instances apart
 	namespace = cmp.Or(namespace, c.namespace)
-	return &Elector{
-		client: c, namespace: namespace, name: name, duration: duration,
-		identity: host + "_" + rand.Text()[:8],
-		log:      log.With(zap.String("lease", namespace+"/"+name)),
-	}
+	e := &Elector{duration: duration, log: log.With(zap.String("lease", namespace+"/"+name))}
+	e.lock = &fencedLock{elector: e, LeaseLock: resourcelock.LeaseLock{
+		LeaseMeta:  metav1.ObjectMeta{Namespace: namespace, Name: name},
+		Client:     c.leases,
+		LockConfig: resourcelock.ResourceLockConfig{Identity: host + "_" + rand.Text()[:8]},
+	}}
+	return e
+}
+
+// YieldWhile makes this instance lead only where no other will, for as long as blind holds.
+func (e *Elector) YieldWhile(blind func() bool) { e.blind.Store(&blind) }
+
+func (e *Elector) isBlind() bool {
+	blind := e.blind.Load()
+	return blind != nil && (*blind)()
 }
 
 // Leading reports whether this instance may write. It reads the clock, so that a process which was
@@ -80,129 +79,58 @@ func (e *Elector) currentTerm() int {
 
 // Run competes until ctx ends, then hands the Lease back so that a standby need not wait.
 func (e *Elector) Run(ctx context.Context) {
-	defer e.resign(context.WithoutCancel(ctx))
-	ticker := time.NewTicker(e.duration / 8)
-	defer ticker.Stop()
-	var told standing
-	for {
-		err := e.compete(ctx)
-		if ctx.Err() != nil {
-			return
-		}
-		told = e.tell(told, adviseOnAccess(err, "get, create and update on Leases in that namespace"))
+	ctx = logr.NewContext(ctx, logr.Discard()) // the lock logs each change once, with its cure
+	for ctx.Err() == nil {
+		e.compete(ctx)
+	}
+}
+
+// compete returns when this instance has led and no longer does.
+func (e *Elector) compete(ctx context.Context) {
+	round, end := context.WithCancel(ctx)
+	defer end()
+	e.lock.round = round
+	leaderelection.RunOrDie(round, leaderelection.LeaderElectionConfig{
+		Lock: e.lock, ReleaseOnCancel: true,
+		LeaseDuration: (e.duration + time.Second - 1).Truncate(time.Second), // a Lease counts whole seconds
+		RenewDeadline: e.duration * 2 / 3, RetryPeriod: e.duration / attempts,
+		Callbacks: leaderelection.LeaderCallbacks{
+			OnStartedLeading: func(leading context.Context) { e.endWhenBlind(leading, end) },
+			OnStoppedLeading: func() {},
+		},
+	})
+}
+
+func (e *Elector) endWhenBlind(leading context.Context, end func()) {
+	offer := time.Now()
+	if e.isBlind() { // nobody else took it
+		offer = offer.Add(offerEvery * e.duration)
+	}
+	for ticks := time.Tick(e.duration / attempts); ; {
 		select {
-		case <-ctx.Done():
+		case <-leading.Done():
 			return
-		case <-ticker.C:
+		case now := <-ticks:
+			if now.After(offer) && e.isBlind() {
+				e.log.Warn("this instance has no usable data, so it offers the Lease to a standby")
+				end()
+			}
 		}
 	}
 }
 
-// standing is what the log says of a candidate. It includes the kind of failure, so that an
-// outage at the start does not hide a refusal after it.
-type standing struct {
-	state  string
-	reason metav1.StatusReason
-}
-
-// tell logs the standing unless it is the one told last, and returns it.
-func (e *Elector) tell(told standing, err error) standing {
-	level, state := zap.InfoLevel, "standing by"
-	detail := zap.String("holder", e.seen.Spec.Holder)
-	switch leading := e.Leading(); {
-	case err != nil && leading:
-		level, state, detail = zap.WarnLevel, "cannot renew the Lease", zap.Error(err)
-	case err != nil:
-		level, state, detail = zap.ErrorLevel, "cannot use the Lease, so this instance scales nothing", zap.Error(err)
-	case leading:
-		state, detail = "leading", zap.String("holder", e.identity)
-	}
-	current := standing{state, apierrors.ReasonForError(err)}
-	if current != told {
-		e.log.Log(level, state, detail)
-	}
-	return current
-}
-
-func (e *Elector) compete(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, e.duration/3)
-	defer cancel()
-	began := time.Now()
-
-	found, err := e.read(ctx)
-	request := e.client.rest.Put().AbsPath(e.leases(), e.name)
-	switch {
-	case apierrors.IsNotFound(err):
-		// A deleted Lease keeps its last holder, who does not know yet, until it would have run out.
-		found = lease{
-			TypeMeta: metav1.TypeMeta{APIVersion: "coordination.k8s.io/v1", Kind: "Lease"},
-			Metadata: metav1.ObjectMeta{Name: e.name},
-			Spec:     e.seen.Spec,
-		}
-		request = e.client.rest.Post().AbsPath(e.leases())
-	case err != nil:
-		return err
-	case found.Spec.Holder != e.seen.Spec.Holder || !found.Spec.Renewed.Equal(&e.seen.Spec.Renewed):
-		e.seen, e.seenAt = found, time.Now()
-	}
-
-	taking := found.Spec.Holder != e.identity
-	if taking {
-		e.standDown()
-		if found.Spec.Holder != "" && time.Since(e.seenAt) < time.Duration(found.Spec.Seconds)*time.Second {
-			return nil
-		}
-		found.Spec.Holder, found.Spec.Acquired = e.identity, metav1.NewMicroTime(began)
-		found.Spec.Transitions++
-	}
-	found.Spec.Renewed = metav1.NewMicroTime(began)
-	found.Spec.Seconds = int(math.Ceil(e.duration.Seconds()))
-	err = write(ctx, request, found)
-	if apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) {
-		return nil // another was quicker; the next reading says who
-	}
-	if err != nil {
-		return fmt.Errorf("writing it: %w", err)
-	}
-
-	e.seen, e.seenAt = found, time.Now()
+// renewed follows a write of the Lease that began then.
+func (e *Elector) renewed(began time.Time) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.until.IsZero() {
 		e.term++
 	}
 	e.until = began.Add(e.duration * 2 / 3)
-	return nil
 }
 
 func (e *Elector) standDown() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.until = time.Time{}
-}
-
-func (e *Elector) resign(ctx context.Context) {
-	e.standDown()
-	ctx, cancel := context.WithTimeout(ctx, min(e.duration/3, 2*time.Second))
-	defer cancel()
-	found, err := e.read(ctx)
-	if err != nil || found.Spec.Holder != e.identity {
-		return // if it is ours after all, it runs out by itself
-	}
-	found.Spec.Holder = ""
-	if err := write(ctx, e.client.rest.Put().AbsPath(e.leases(), e.name), found); err != nil {
-		e.log.Warn("could not hand the Lease back, so a standby waits for it to run out", zap.Error(err))
-	}
-}
-
-func (e *Elector) read(ctx context.Context) (lease, error) {
-	found, err := read[lease](ctx, e.client.get(path.Join(e.leases(), e.name)))
-	if err == nil && found.Kind != "Lease" {
-		err = errors.New("the answer is not a Lease") // which would otherwise read as a vacant one
-	}
-	return found, err
-}
-
-func (e *Elector) leases() string {
-	return path.Join("/apis/coordination.k8s.io/v1/namespaces", e.namespace, "leases")
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"net/http"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -131,6 +132,50 @@ func TestDeletingTheLeaseDoesNotMakeASecondLeader(t *testing.T) {
 		server.set(nil)
 		if wait := timeUntil(second.Leading); first.Leading() || wait > 2*testLease {
 			t.Errorf("the standby took over after %v; the first still leads: %v", wait, first.Leading())
+		}
+	})
+}
+
+func TestABlindLeaderYieldsToAStandbyThatSees(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := new(objectServer)
+		first, second := startCandidate(t, server), startCandidate(t, server)
+		var firstBlind, secondBlind atomic.Bool
+		first.YieldWhile(firstBlind.Load)
+		second.YieldWhile(secondBlind.Load)
+		firstBlind.Store(true)
+		if wait := timeUntil(second.Leading); wait > 3*time.Second || first.Leading() {
+			t.Errorf("the standby took over after %v; the first still leads: %v", wait, first.Leading())
+		}
+
+		secondBlind.Store(true)
+		led := 0
+		for range 600 {
+			if time.Sleep(time.Second); first.Leading() || second.Leading() {
+				led++
+			}
+		}
+		if led < 500 { // bounds and fallbacks need a leader
+			t.Errorf("with both blind, one led for %d s of 600", led)
+		}
+		firstBlind.Store(false)
+		time.Sleep((offerEvery + 1) * testLease)
+		if wait := timeUntil(func() bool { return !first.Leading() }); wait < time.Hour {
+			t.Errorf("the one that sees led for %v", wait)
+		}
+	})
+}
+
+func TestALeaderThatWasCutOffLeavesItsSuccessorsLeaseAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := new(objectServer)
+		first, second := startCandidate(t, server), startCandidate(t, server)
+		first.link.cut.Store(true)
+		timeUntil(second.Leading)
+		first.link.cut.Store(false)
+		first.stop()
+		if wait := timeUntil(func() bool { return !second.Leading() }); wait < time.Hour || second.term != 1 {
+			t.Errorf("the successor led for %v, in %d terms", wait, second.term)
 		}
 	})
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // objectServer stores one object, with Kubernetes's optimistic locking. It is here for what takes a
-// fake clock or a broken network; the module test/deploy has the tests against a real server.
+// fake clock or a broken network; test/operations has the tests against a real server.
 type objectServer struct {
 	mu      sync.Mutex
 	version int
@@ -52,6 +52,7 @@ func (s *objectServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusConflict)
 	default:
 		s.store(&sent)
+		_ = json.NewEncoder(w).Encode(s.object)
 	}
 }
 

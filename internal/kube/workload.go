@@ -58,36 +58,44 @@ func (w workload) writeScale(ctx context.Context, wanted scale, dryRun bool) err
 	return write(ctx, request, wanted)
 }
 
-// otherManagers names those that have a claim on spec.replicas. That takes the right to read
-// the workload itself, which scaling does not, so there may be no answer.
-func (w workload) otherManagers(ctx context.Context) []string {
-	object, err := w.path(ctx)
+// metadata is that of the workload itself.
+type metadata struct {
+	Annotations   map[string]string `json:"annotations"`
+	ManagedFields []struct {
+		Manager  string `json:"manager"`
+		FieldsV1 struct {
+			Spec struct {
+				Replicas *struct{} `json:"f:replicas"`
+			} `json:"f:spec"`
+		} `json:"fieldsV1"`
+	} `json:"managedFields"`
+}
+
+// readMetadata asks for nothing more, so a pod template's secrets stay on the server.
+func (w workload) readMetadata(ctx context.Context) (metadata, error) {
+	path, err := w.path(ctx)
 	if err != nil {
-		return nil
+		return metadata{}, err
 	}
-	type managed struct {
-		Metadata struct {
-			ManagedFields []struct {
-				Manager  string `json:"manager"`
-				FieldsV1 struct {
-					Spec struct {
-						Replicas *struct{} `json:"f:replicas"`
-					} `json:"f:spec"`
-				} `json:"fieldsV1"`
-			} `json:"managedFields"`
-		} `json:"metadata"`
+	type object struct {
+		Metadata metadata `json:"metadata"`
 	}
-	found, err := read[managed](ctx, w.client.get(object))
-	if err != nil {
-		return nil
-	}
-	var names []string
-	for _, entry := range found.Metadata.ManagedFields {
-		if entry.FieldsV1.Spec.Replicas != nil && entry.Manager != manager {
-			names = append(names, entry.Manager)
+	const metadataOnly = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1,application/json"
+	found, err := read[object](ctx, w.client.get(path).SetHeader("Accept", metadataOnly))
+	return found.Metadata, err
+}
+
+func (m metadata) claimsOnReplicas() (ours bool, others []string) {
+	for _, entry := range m.ManagedFields {
+		switch {
+		case entry.FieldsV1.Spec.Replicas == nil:
+		case entry.Manager == manager:
+			ours = true
+		default:
+			others = append(others, entry.Manager)
 		}
 	}
-	return names
+	return ours, others
 }
 
 func (w workload) path(ctx context.Context) (string, error) {

@@ -9,6 +9,15 @@ rules:
     resources: [deployments/scale]
     resourceNames: [web, app]
     verbs: [get, update]
+  # Optional: to read the annotations that pause a tier, and to name another writer.
+  - apiGroups: [apps]
+    resources: [deployments]
+    resourceNames: [web, app]
+    verbs: [get]
+  # Optional: to report an HPA that manages a workload already.
+  - apiGroups: [autoscaling]
+    resources: [horizontalpodautoscalers]
+    verbs: [list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

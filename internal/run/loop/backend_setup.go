@@ -52,32 +52,64 @@ func (l *Loop) prepareBackends(services []config.Service, old *fleet) (map[strin
 			backends[name] = before
 			continue
 		}
-		b := &backend{seats: seats[name], claims: make([]claim, len(seats[name])), writer: writerOf(seats[name])}
-		if w := b.writer; w.tier.Effector != nil {
-			var err error
-			if b.driver, err = l.driverFor(w.service, w.tier, old.setups[w.service]); err != nil {
-				return nil, fmt.Errorf("the effector of service %q, tier %q: %w", w.service, w.tier.Name, err)
+		b := &backend{seats: seats[name], claims: make([]claim, len(seats[name]))}
+		var tiers []config.Tier
+		for _, s := range b.seats {
+			tiers = append(tiers, s.tier)
+		}
+		b.most = config.SharedMaximum(tiers)
+		for _, s := range writersOf(b.seats) {
+			d, err := l.sharedDriver(s, before, old.setups[s.service])
+			if err != nil {
+				return nil, fmt.Errorf("the effector of service %q, tier %q: %w", s.service, s.tier.Name, err)
 			}
+			b.writers = append(b.writers, writer{s, d})
+		}
+		if len(b.writers) > 0 {
+			b.writer, b.driver = b.writers[0].seat, b.writers[0].driver
 		}
 		if before != nil { // replicas that are on their way are still wanted until every seat has been heard
 			b.verdict = before.latest()
-			b.verdict.Replicas = min(b.verdict.Replicas, b.writer.tier.MaxReplicas)
+			b.verdict.Replicas = min(b.verdict.Replicas, b.most)
 		}
 		backends[name] = b
 	}
 	return backends, nil
 }
 
-// writerOf is the first seat with an effector, and one that only rehearses if there is no other.
-func writerOf(seats []seat) seat {
+// sharedDriver keeps a writer's old driver where it can.
+func (l *Loop) sharedDriver(s seat, before *backend, old *setup) (*driver, error) {
+	for i := 0; before != nil && i < len(before.writers); i++ {
+		if w := before.writers[i]; w.service == s.service && w.tier.Name == s.tier.Name && reflect.DeepEqual(w.tier.Effector, s.tier.Effector) {
+			return w.driver, nil
+		}
+	}
+	return l.driverFor(s.service, s.tier, old)
+}
+
+// writersOf is the first seat with each distinct effector, or one that only rehearses if there is no other.
+// One that can see the workload comes first, and is the only one of its kind: two would take each other for rivals.
+func writersOf(seats []seat) (writers []seat) {
 	rank := func(s seat) int {
-		switch {
-		case s.tier.Effector == nil:
+		switch e := s.tier.Effector; {
+		case e.DryRun:
+			return 3
+		case s.tier.MinReplicas == s.tier.MaxReplicas:
 			return 2
-		case s.tier.Effector.DryRun:
+		case e.Kubernetes == nil:
 			return 1
 		}
 		return 0
 	}
-	return slices.MinFunc(seats, func(a, b seat) int { return cmp.Compare(rank(a), rank(b)) })
+	seats = slices.DeleteFunc(slices.Clone(seats), func(s seat) bool { return s.tier.Effector == nil })
+	slices.SortStableFunc(seats, func(a, b seat) int { return cmp.Compare(rank(a), rank(b)) })
+	for _, s := range seats {
+		e := s.tier.Effector
+		if !slices.ContainsFunc(writers, func(w seat) bool {
+			return e.DryRun || reflect.DeepEqual(w.tier.Effector, e) || w.tier.Effector.Kubernetes != nil && e.Kubernetes != nil
+		}) {
+			writers = append(writers, s)
+		}
+	}
+	return writers
 }

@@ -151,9 +151,6 @@ func TestReloadsJoinAndPartSharers(t *testing.T) {
 			r.Errorf("after b joined, %d effectors sent %v; a alone needs %d, and b %d", len(r.spies), sent, alone, need)
 		}
 
-		if err := r.reload(lax, sharer("b", "40ms", "max_replicas: 6, "+rigEffector)); err == nil {
-			r.Error("conflicting bounds were taken")
-		}
 		before := len(r.spies[0].sent())
 		r.must(r.reload(sharer("a", "10s", "startup: 1m, "+rigEffector), strict))
 		r.expectCount(need, "service b", "a", "b")
@@ -194,4 +191,74 @@ func TestLinkedServicesStayOnOneShard(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestSharersThatDifferAreCombined(t *testing.T) {
+	const other = "replicas: up, effector: {exec: {command: [other]}}"
+	for name, c := range map[string]struct {
+		a, b     string
+		want     int // 0 for no count
+		reason   string
+		receives int // effectors
+	}{
+		"the highest minimum":     {"min_replicas: 2, " + rigEffector, "min_replicas: 15, replicas: up", 15, "service b sets it", 1},
+		"the writer's maximum":    {"max_replicas: 12, " + rigEffector, "min_replicas: 15, replicas: up", 12, "service b sets it", 1},
+		"each distinct effector":  {"max_replicas: 12, " + rigEffector, "min_replicas: 15, " + other, 15, "service b sets it", 2},
+		"a pause by either":       {"min_replicas: 15, " + rigEffector, "paused: true, replicas: up", 0, "pause", 0},
+		"a pause at a count":      {"min_replicas: 15, paused: true, " + rigEffector, "paused_replicas: 3, replicas: up", 3, "service b pauses it at 3", 1},
+		"a schedule by a watcher": {rigEffector, "schedule: [{min_replicas: 20, from: '00:00', to: '24:00'}], replicas: up", 20, "the schedule keeps", 1},
+	} {
+		withBackend(t, func(r *loopRig) {
+			r.start(sharer("a", "10s", c.a), sharer("b", "10s", c.b))
+			r.passes(8)
+			r.expectCount(c.want, c.reason, "a", "b")
+			receives := 0
+			for _, spy := range r.spies {
+				if sent := spy.sent(); len(sent) > 0 {
+					if receives++; sent[len(sent)-1] != c.want {
+						r.Errorf("%s: an effector was sent %v", name, sent)
+					}
+				}
+			}
+			if receives != c.receives {
+				r.Errorf("%s: %d effectors were called", name, receives)
+			}
+		})
+	}
+}
+
+func TestASharedWorkloadSleepsOnlyWhenAllItsServicesAreQuiet(t *testing.T) {
+	withBackend(t, func(r *loopRig) {
+		const sleeps = "min_replicas: 0, counted_upstream: true, sleep_after: 1m, "
+		hush := func(w *monitor.Window) error {
+			w.Classes = map[string]monitor.ClassWindow{"buy": {Rate: monitor.Read(0)}}
+			return nil
+		}
+		last := func() int { sent := r.spies[0].sent(); return sent[len(sent)-1] }
+		r.disturbOnly("a", hush)
+		r.start(sharer("a", "10s", sleeps+rigEffector), sharer("b", "40ms", sleeps+"replicas: up"))
+		if r.passes(10); slices.Min(r.spies[0].sent()) < 7 {
+			r.Errorf("while b has traffic, it sent %v", r.spies[0].sent())
+		}
+		r.set(func() { r.disturb = func(_ context.Context, _ string, w *monitor.Window) error { return hush(w) } })
+		if r.passes(8); last() != 0 || !r.view("b").Decision.Tiers["app"].Off {
+			r.Errorf("with both quiet, it sent %v", r.spies[0].sent())
+		}
+		r.disturbOnly("a", hush)
+		if r.passes(1); last() == 0 {
+			r.Errorf("after b's first request, it sent %v", r.spies[0].sent())
+		}
+	})
+}
+
+func TestASharedWorkloadFallsBackWithoutData(t *testing.T) {
+	withBackend(t, func(r *loopRig) {
+		r.start(sharer("a", "10s", rigEffector), sharer("b", "10s", "fallback: {replicas: 20, after: 1m}, replicas: up"))
+		r.passes(2)
+		r.sourceGoesDown()
+		r.passes(8)
+		if sent := r.spies[0].sent(); len(sent) == 0 || sent[len(sent)-1] != 20 || r.recommended("b") != 20 {
+			r.Errorf("it sent %v, and b recommends %d", sent, r.recommended("b"))
+		}
+	})
 }

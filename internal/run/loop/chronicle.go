@@ -36,7 +36,7 @@ func (c *chronicle) add(d step.Decision, tiers []config.Tier, length int) (Event
 	event := Event{Time: d.Time, Status: d.Status, Reason: d.Reason}
 	for _, tier := range tiers {
 		decided := d.Tiers[tier.Name]
-		if decided.Recommended == 0 {
+		if _, has := decided.Size(); !has {
 			continue
 		}
 		before, known := c.Recommended[tier.Name]
@@ -109,7 +109,11 @@ func (c *chronicle) pack(d step.Decision) []byte {
 		point = c.appendRow(point, classRow, name, values)
 	}
 	for name, tier := range d.Tiers {
-		point = c.appendRow(point, tierRow, name, row{tier.Current, unlessZero(float64(tier.Recommended)), tier.Utilization})
+		values := row{tier.Current, {}, tier.Utilization}
+		if size, has := tier.Size(); has {
+			values[1] = monitor.Read(float64(size))
+		}
+		point = c.appendRow(point, tierRow, name, values)
 	}
 	return slices.Clone(point)
 }
@@ -167,7 +171,9 @@ func (c *chronicle) unpack(point []byte) (d step.Decision, ok bool) {
 			}
 			d.Classes[name] = class
 		case tierRow:
-			d.Tiers[name] = step.TierDecision{Current: values[0], Recommended: int(values[1].Or(0)), Utilization: values[2]}
+			tier := step.TierDecision{Current: values[0], Recommended: int(values[1].Or(0)), Utilization: values[2]}
+			tier.Off = values[1].Or(1) == 0
+			d.Tiers[name] = tier
 		}
 	}
 	return d, ok

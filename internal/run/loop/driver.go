@@ -12,6 +12,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/execute"
+	"github.com/apemd/apemd/internal/managed"
 )
 
 const (
@@ -22,17 +23,6 @@ const (
 )
 
 var errWithdrawn = errors.New("the change is no longer wanted")
-
-// order is what the latest decision wants of a tier. The zero value wants nothing.
-type order struct {
-	execute.Change
-	currentKnown bool
-	mayShrink    bool
-	expires      time.Time
-	interval     time.Duration
-	// patience is how long an accepted change may take to show in the ready replicas.
-	patience time.Duration
-}
 
 // driver is the one wrapper around every effector. It decides when a change is sent, adds timeouts and
 // retries, and counts. A tier has one call at a time, off the loop's goroutines, and the latest order wins.
@@ -47,9 +37,11 @@ type driver struct {
 	order   order
 	sending bool
 	// seen is the latest count of ready replicas that was known.
-	seen int
-	// asked is the latest count that was sent. Even after an error it may have been applied.
-	asked int
+	seen  int
+	found sighting
+	// asked is the latest count that was sent, if hasAsked. Even after an error it may have been applied.
+	asked    int
+	hasAsked bool
 	// again is when asked may be sent once more, and repeats is how often it was since it last showed.
 	again   time.Time
 	repeats int
@@ -60,9 +52,10 @@ type driver struct {
 func (d *driver) offer(ctx context.Context, running *sync.WaitGroup, o order) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.order = o; o.currentKnown {
+	if o.currentKnown {
 		d.seen = o.Current
 	}
+	d.order = d.fit(o)
 	if !d.sending && d.review() {
 		d.sending = true
 		running.Go(func() { d.work(ctx) })
@@ -79,27 +72,34 @@ func (d *driver) withdraw() {
 func (d *driver) state() EffectorView {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.view
+	view := d.view
+	if d.found.Rival != nil && view.State != EffectorStandby && view.State != EffectorFailing {
+		view.State, view.Error = EffectorBackingOff, d.found.Rival.Error()
+	}
+	return view
 }
 
 // review brings the state up to date, and reports whether the order should be sent now.
 func (d *driver) review() bool {
 	if !d.leading() {
 		// What this instance once asked for says nothing of what the leader has done since.
-		d.asked, d.view.State, d.view.Error = 0, EffectorStandby, ""
+		d.hasAsked, d.view.State, d.view.Error = false, EffectorStandby, ""
 		return false
 	}
 	if d.view.State == EffectorStandby {
 		d.view.State = EffectorIdle
 	}
 	o := d.order
-	shows := o.currentKnown && o.Current == o.Replicas
+	shows := d.shows(o)
 	switch {
 	case !d.allowed():
+		if !o.hasCount() && d.view.State == EffectorBackingOff { // there is nothing to stand back from
+			d.view.State, d.view.Error = EffectorIdle, ""
+		}
 		return false
-	case d.asked == 0 && shows && d.settings.File == nil: // a file's reader needs it from the start
+	case !d.hasAsked && shows && d.settings.File == nil: // a file's reader needs it from the start
 		return false
-	case d.asked != o.Replicas:
+	case !d.hasAsked || d.asked != o.Replicas || d.undone(o):
 		d.repeats = 0
 		return true
 	case shows && d.view.State != EffectorFailing:
@@ -120,10 +120,17 @@ func (d *driver) review() bool {
 // fresh and whole data. Taking back replicas that are on their way is shrinking too.
 func (d *driver) allowed() bool {
 	o := d.order
-	if o.Replicas < 1 || !time.Now().Before(o.expires) {
+	size, requested := d.requested()
+	switch {
+	case !o.hasCount() || !time.Now().Before(o.expires):
 		return false
-	}
-	if !o.mayShrink && !o.currentKnown {
+	case o.pinned || o.firm:
+		return true
+	case requested:
+		return o.mayShrink || o.Replicas >= size
+	case o.Waking && d.view.Replicas == 0:
+		return o.Replicas >= o.Current
+	case !o.mayShrink && !o.currentKnown:
 		// A failed exporter of replica counts must not keep a tier from growing.
 		last := max(d.seen, d.view.Replicas)
 		return last > 0 && o.Replicas > last
@@ -186,12 +193,15 @@ func (d *driver) attempt(ctx context.Context, replicas int, isRetry bool) error 
 
 	ctx, cancel := context.WithTimeoutCause(ctx, d.settings.Timeout, fmt.Errorf("no answer in %s", d.settings.Timeout))
 	defer cancel()
+	if workload, sees := d.effector.(managed.Workload); sees {
+		return workload.Resize(ctx, o.request())
+	}
 	return d.effector.Scale(ctx, o.Change)
 }
 
 func (d *driver) record(o order, err error) {
 	now, before := time.Now(), d.view.State
-	d.asked = o.Replicas
+	d.asked, d.hasAsked = o.Replicas, true
 	log := d.log.With(zap.Int("current", o.Current), zap.Int("replicas", o.Replicas))
 	switch {
 	case err == nil:

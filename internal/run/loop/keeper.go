@@ -208,7 +208,7 @@ func (s *service) restore(saved knowledge.Saved, chartLength int) error {
 		d := s.step(w)
 		for name := range s.setup.backends { // the journal lacks the other services, so the count that was given is not known
 			if tier, has := d.Tiers[name]; has {
-				tier.Recommended = 0
+				tier.Recommended, tier.Off = 0, false
 				d.Tiers[name] = tier
 			}
 		}

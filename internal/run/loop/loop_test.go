@@ -262,3 +262,26 @@ func TestLoopFollowsARequestLog(t *testing.T) {
 		}
 	})
 }
+
+func TestBoundsApplyWithoutData(t *testing.T) {
+	withLoop(t, func(r *loopRig) {
+		lax := func(bounds string) string {
+			return strings.Replace(rigService("shop", rigEffector+bounds), "40ms", "10s", 1)
+		}
+		r.start(lax(""))
+		r.passes(2)
+		if r.Blind() {
+			t.Error("it is blind with data")
+		}
+		r.sourceGoesDown()
+		r.passes(3)
+		before := len(r.spies[0].sent())
+		r.must(r.reload(lax(", min_replicas: 20")))
+		r.passes(3)
+		r.must(r.reload(lax(", max_replicas: 12")))
+		r.passes(3)
+		if sent := r.spies[0].sent()[before:]; !slices.Equal(sent, []int{20, 12}) || !r.Blind() || r.recommended("shop") != 0 {
+			t.Errorf("it sent %v; blind: %v", sent, r.Blind())
+		}
+	})
+}

@@ -73,10 +73,10 @@ func (l *Loop) Model(service string) (model.Model, bool) {
 
 func (s *service) describe() ServiceView {
 	s.mu.Lock()
-	view, decided, current := s.view, s.decided, s.setup
+	view, decided, current, pauses := s.view, s.decided, s.setup, s.pauses
 	s.mu.Unlock()
 
-	view.Config = current.Service
+	view.Config = pauses.Apply(current.Service)
 	switch age := time.Since(decided); {
 	case decided.IsZero():
 		view.Decision = step.Decision{Service: s.name, Time: time.Now().UTC(), Status: step.Stale, Reason: "no window has been read yet"}
@@ -88,6 +88,9 @@ func (s *service) describe() ServiceView {
 	if len(current.drivers) > 0 {
 		view.Effectors = make(map[string]EffectorView, len(current.drivers))
 		for tier, d := range current.drivers {
+			if b := current.backends[tier]; b != nil {
+				d = b.driverOf(s.name, tier)
+			}
 			view.Effectors[tier] = d.state()
 		}
 	}

@@ -4,15 +4,12 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"math"
 	"runtime/debug"
 	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/execute"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
@@ -22,15 +19,17 @@ import (
 type reading struct {
 	window monitor.Window
 	err    error
-	began  time.Time // of the pass; the decision's age counts from here
-	setup  *setup    // whose queries were asked
+	began  time.Time   // of the pass; the decision's age counts from here
+	setup  *setup      // whose queries were asked
+	pauses step.Pauses // of the workloads themselves
 }
 
 // service is the loop's state for one service. It has a goroutine only while it has a window to work on.
 type service struct {
-	name string
-	loop *Loop
-	log  *zap.Logger
+	name  string
+	loop  *Loop
+	log   *zap.Logger
+	began time.Time
 
 	// stepMu is held while computing, and never across I/O. It is taken before mu.
 	stepMu        sync.Mutex
@@ -47,13 +46,15 @@ type service struct {
 	waiting *reading
 	working bool
 	view    ServiceView
-	decided time.Time // when the pass behind view.Decision began
+	pauses  step.Pauses // behind view.Decision
+	decided time.Time   // when the pass behind view.Decision began
 }
 
 func newService(l *Loop, first *setup) *service {
 	return &service{
 		name:          first.Name,
 		loop:          l,
+		began:         time.Now(),
 		log:           l.options.Log.WithLazy(zap.String("service", first.Name)),
 		setup:         first,
 		controller:    step.NewController(first.Service, first.interval),
@@ -85,7 +86,7 @@ func (s *service) work(ctx context.Context) {
 		if r == nil {
 			return
 		}
-		r.askSizes(ctx)
+		r.askEffectors(ctx)
 		r.readLogs()
 		if ctx.Err() != nil {
 			continue
@@ -97,37 +98,6 @@ func (s *service) work(ctx context.Context) {
 			s.act(ctx, r, d)
 		}
 	}
-}
-
-// askSizes has effectors fill in the replicas of tiers that have no signal for them.
-func (r *reading) askSizes(ctx context.Context) {
-	var asking sync.WaitGroup
-	var mu sync.Mutex
-	for _, tier := range r.setup.Tiers {
-		d := r.setup.drivers[tier.Name]
-		if d == nil || tier.Replicas.Given() {
-			continue
-		}
-		sizer, ok := d.effector.(execute.Sizer)
-		if !ok {
-			continue
-		}
-		asking.Go(func() {
-			ctx, cancel := context.WithTimeout(ctx, min(d.settings.Timeout, r.setup.interval))
-			defer cancel()
-			defer d.calls.enter(ctx)()
-			size, err := sizer.Size(ctx)
-			mu.Lock()
-			defer mu.Unlock()
-			if err != nil {
-				r.window.Partial = true
-				r.fail(fmt.Errorf("the size of %s: %w", tier.Name, err))
-				return
-			}
-			r.amend(tier.Name, func(t *monitor.TierWindow) { t.Replicas = monitor.Read(float64(size)) })
-		})
-	}
-	asking.Wait()
 }
 
 func (r *reading) fail(err error) {
@@ -154,6 +124,9 @@ func (s *service) decide(r *reading) (step.Decision, bool) {
 	defer s.stepMu.Unlock()
 	if s.closed || r.setup != s.setup {
 		return step.Decision{}, false
+	}
+	if s.controller.Pause(r.pauses) {
+		s.untilSnapshot = 0 // the journal must not be replayed across the change
 	}
 	own := s.step(r.window)
 	for _, b := range s.setup.backends {
@@ -201,7 +174,7 @@ func guardedStep(c *step.Controller, w monitor.Window) (d step.Decision, err err
 func (s *service) publish(r *reading, d step.Decision) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.view.Decision, s.view.SourceError, s.decided = d, "", r.began
+	s.view.Decision, s.view.SourceError, s.decided, s.pauses = d, "", r.began, r.pauses
 	if d.Status != step.Stale {
 		s.view.LastData = r.began
 	}
@@ -233,37 +206,12 @@ func (s *service) act(ctx context.Context, r *reading, d step.Decision) {
 	if s.closed || r.setup != s.setup {
 		return
 	}
-	for _, tier := range s.setup.Tiers {
+	for _, tier := range r.pauses.Apply(s.setup.Service).Tiers {
 		if b := s.setup.backends[tier.Name]; b != nil {
 			b.act(ctx, &s.loop.running)
 		} else if driver := s.setup.drivers[tier.Name]; driver != nil {
 			driver.offer(ctx, &s.loop.running, orderFor(tier, d, r))
 		}
-	}
-}
-
-func orderFor(tier config.Tier, d step.Decision, r *reading) order {
-	if d.Status == step.Stale || !resizable(tier) {
-		return order{}
-	}
-	return wantedOf(tier, d, r)
-}
-
-func resizable(tier config.Tier) bool { return !tier.Paused && tier.MinReplicas < tier.MaxReplicas }
-
-func wantedOf(tier config.Tier, d step.Decision, r *reading) order {
-	decided, interval := d.Tiers[tier.Name], r.setup.interval
-	current, known := r.window.Tiers[tier.Name].Replicas.Get()
-	return order{
-		Change: execute.Change{
-			Service: r.setup.Name, Tier: tier.Name, Reason: d.Reason,
-			Current: int(math.Round(current)), Replicas: decided.Recommended,
-		},
-		currentKnown: known,
-		mayShrink:    d.Status != step.Learning && !d.Partial && !r.window.Partial && (known || !tier.Replicas.Given()),
-		expires:      r.began.Add(freshIntervals * interval),
-		interval:     interval,
-		patience:     tier.Startup + r.setup.window + 2*interval,
 	}
 }
 

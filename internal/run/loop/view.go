@@ -40,6 +40,7 @@ type Instance struct {
 
 // ServiceView is the state of one service.
 type ServiceView struct {
+	// Config has the pauses that annotations add.
 	Config config.Service
 	// Decision is the latest. Once that is three intervals old, a Stale one takes its place, so
 	// whatever Decision recommends may be acted on.
@@ -72,7 +73,7 @@ type EffectorView struct {
 	Kind     string // webhook, exec, file or kubernetes
 	DryRun   bool
 	State    EffectorState
-	Replicas int       // of the latest change that was accepted; 0 when there has been none
+	Replicas int       // of the latest change that was accepted; 0 also when there has been none
 	Sent     time.Time // when that was
 	Error    string    // of the latest change; empty when it was accepted
 	Changes  int       // accepted, since the start
