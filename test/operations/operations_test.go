@@ -48,6 +48,7 @@ func (p *plane) otherWriters(t *testing.T) {
 	s.awaitSize(30, 30)
 	p.Apply(t, s.manifest(2))
 	s.awaitSize(8, 30)
+	i.await(2)
 
 	s.scale(0)
 	i.awaitEffector(loop.EffectorBackingOff, "scaled to zero")

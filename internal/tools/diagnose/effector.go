@@ -59,7 +59,7 @@ func Lease(ctx context.Context, cluster config.Kubernetes, namespace, name strin
 		name, err = client.CheckLease(ctx, namespace, name)
 	}
 	if err != nil {
-		return Finding{Signal: "lease", Verdict: Problem, Result: "failed", Advice: []string{err.Error()}}
+		return Finding{Service: "--lease", Signal: "lease", Verdict: Problem, Result: "failed", Advice: []string{err.Error()}}
 	}
-	return Finding{Signal: "lease", Verdict: OK, Result: "may hold the Lease " + name}
+	return Finding{Service: "--lease", Signal: "lease", Verdict: OK, Result: "may hold the Lease " + name}
 }
