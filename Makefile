@@ -1,8 +1,10 @@
 MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod ./test/*/go.mod))
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+CONTROLLER_GEN := sigs.k8s.io/controller-tools/cmd/controller-gen@v0.23.0
+CHART := deploy/helm/apemd
 
-.PHONY: build test lint tidy trial dist clean
+.PHONY: build test lint generate tidy trial dist clean
 
 # A static binary, ./apemd.
 build:
@@ -29,7 +31,11 @@ trial: build
 dist:
 	@scripts/dist.sh '$(VERSION)' $(PLATFORMS)
 
-# The Prometheus Operator's copy of the alert rules. A test fails while the two differ.
+# The custom resource's schema, and the copies of the alert rules and the dashboard. A test fails while one is out of date.
+generate: deploy/kubernetes/monitoring/prometheusrule.yaml
+	cp deploy/alerts/rules.yaml deploy/grafana/apemd.json $(CHART)/generated/
+	go run $(CONTROLLER_GEN) crd:allowDangerousTypes=true paths=./internal/kube/v1alpha1 output:crd:dir=$(CHART)/crds
+
 deploy/kubernetes/monitoring/prometheusrule.yaml: deploy/alerts/rules.yaml
 	{ echo '# Generated from $< by: make $@'; \
 	  printf 'apiVersion: monitoring.coreos.com/v1\nkind: PrometheusRule\nmetadata:\n  name: apemd\nspec:\n'; \

@@ -3,6 +3,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -31,6 +32,8 @@ type Config struct {
 
 	// incomplete is what keeps this config from reading live windows.
 	incomplete error
+	// origin is kept only where objects may join the file's services.
+	origin *origin
 }
 
 // Load reads and validates the file at path, or standard input for "-".
@@ -66,6 +69,9 @@ func (c *Config) Service(name string) (Service, error) {
 		}
 		names[i] = s.Name
 	}
+	if len(names) == 0 {
+		return Service{}, errors.New("the config lists no services, and only run reads them from LatencyAutoscalers; add this one under services")
+	}
 	if name == "" {
 		return Service{}, fmt.Errorf("the config has %d services, so --service is needed; %s", len(names), strictyaml.Suggest("", names))
 	}
@@ -86,24 +92,33 @@ func (c *Config) finish(top strictyaml.Place, path string) (*Config, error) {
 		require(top, "interval", c.Interval >= 100*time.Millisecond && c.Interval <= 24*time.Hour, "must be from 100ms to 24h"),
 		require(top, "window", c.Window >= 100*time.Millisecond && c.Window <= 24*time.Hour, "must be from 100ms to 24h"),
 		require(top, "state_dir", c.StateDir != "", "must not be empty"),
-		require(top, "services", len(c.Services) > 0, "must list at least one service"),
+		require(top, "services", len(c.Services) > 0 || c.Kubernetes.Watch, "must list at least one service"),
+		c.Kubernetes.checkWatch(top.Key("kubernetes")),
 		c.finishSource(top, dir),
 	)
 	if err != nil {
 		return nil, err
 	}
-	seen := names{}
+	seen, in := names{}, scope{dir: dir, scraping: len(c.Scrape) > 0}
 	for i := range c.Services {
 		s, at := &c.Services[i], top.Key("services").Index(i)
-		if err := cmp.Or(seen.add(at, "service", s.Name), s.finish(at, scope{dir, len(c.Scrape) > 0})); err != nil {
+		if err := cmp.Or(seen.add(at, "service", s.Name), s.finish(at, in)); err != nil {
 			return nil, err
 		}
-		if c.incomplete == nil && !s.Requests.Given() {
-			c.incomplete = at.Errorf("service %q needs requests, such as requests: {histogram: http_request_duration_seconds}", s.Name)
-		}
+		c.incomplete = cmp.Or(c.incomplete, s.requireRequests(at))
 	}
 	if err := c.markShared(top); err != nil {
 		return nil, err
 	}
+	if c.Kubernetes.Watch {
+		c.origin = &origin{in, top.Key("services")}
+	}
 	return c, nil
+}
+
+func (s *Service) requireRequests(at strictyaml.Place) error {
+	if s.Requests.Given() {
+		return nil
+	}
+	return at.Errorf("service %q needs requests, such as requests: {histogram: http_request_duration_seconds}", s.Name)
 }

@@ -14,6 +14,11 @@ import (
 type Kubernetes struct {
 	Kubeconfig string `yaml:"kubeconfig"`
 	Context    string `yaml:"context"`
+
+	// Watch adds a service for each LatencyAutoscaler, in WatchNamespace or else in the whole cluster.
+	Watch          bool   `yaml:"watch"`
+	WatchNamespace string `yaml:"watch_namespace"`
+	Allow          Allow  `yaml:"allow"`
 }
 
 // KubernetesEffector names a workload that has a scale subresource.

@@ -3,7 +3,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -18,6 +17,7 @@ import (
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/execute"
 	"github.com/apemd/apemd/internal/run/loop"
+	"github.com/apemd/apemd/internal/run/objects"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/internal/web/server"
 	"github.com/apemd/apemd/monitor"
@@ -94,8 +94,14 @@ func Run(ctx context.Context, o Options) error {
 		d.reloadOnDemand(ctx)
 		return nil
 	})
+	if d.objects != nil {
+		group.Go(func() error {
+			d.objects.Run(ctx, d.loop, d.cluster.Owns)
+			return nil
+		})
+	}
 	group.Go(func() error {
-		handler := server.Handler(d.loop, server.Options{Version: o.Version, Ready: d.loop.Ready})
+		handler := server.Handler(d.loop, server.Options{Version: o.Version, Ready: d.ready})
 		log := slog.New(zapslog.NewHandler(o.Log.Core(), zapslog.AddStacktraceAt(slog.LevelError+1)))
 		return server.Serve(ctx, listener, handler, d.first.WebConfigFile, log)
 	})
@@ -112,6 +118,15 @@ type daemon struct {
 	changes <-chan struct{}
 	cluster Cluster
 	loop    *loop.Loop
+
+	// file is the latest config that worked, without the objects' services. objects is nil unless it watches them.
+	file    *config.Config
+	objects *objects.Controller
+}
+
+// ready waits for the objects only where there is nothing else to serve.
+func (d *daemon) ready() bool {
+	return d.loop.Ready() && (d.objects == nil || d.objects.Admitted() || len(d.loop.Services()) > 0)
 }
 
 // fixedSettings are those that a reload cannot change.
@@ -145,6 +160,11 @@ func (d *daemon) prepare(ctx context.Context) error {
 			return err
 		}
 	}
+	if d.file = c; c.Kubernetes.Watch {
+		if d.objects, err = objects.New(c.Kubernetes, d.Log); err != nil {
+			return err
+		}
+	}
 	d.loop, err = loop.NewLoop(c, loop.Options{
 		Log: d.Log, History: d.History, Observe: d.Observe,
 		NewSource:   func(c *config.Config) (loop.Source, error) { return monitor.NewSource(c) },
@@ -160,7 +180,7 @@ func (d *daemon) announce(address net.Addr) {
 	}
 	d.Log.Info("starting", zap.String("version", d.Version), zap.Stringer("listen", address),
 		zap.Int("services", len(services)), zap.Int("effectors", effectors))
-	if effectors == 0 {
+	if effectors == 0 && d.objects == nil {
 		d.Log.Info("no tier has an effector, so apemd only recommends")
 	}
 	if tcp, ok := address.(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && d.first.WebConfigFile == "" {
@@ -169,44 +189,4 @@ func (d *daemon) announce(address net.Addr) {
 	if d.Listening != nil {
 		d.Listening(address)
 	}
-}
-
-func (d *daemon) reloadOnDemand(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-		case <-d.changes:
-		case <-d.Hangups:
-		}
-		if ctx.Err() != nil {
-			return
-		}
-		if err := d.loop.Reload(ctx, d.loadAgain); err != nil && ctx.Err() == nil {
-			d.Log.Error("reload failed; the old config runs on", zap.Error(err))
-		}
-	}
-}
-
-func (d *daemon) loadAgain() (*config.Config, error) {
-	if d.ConfigFile == "-" {
-		return nil, errors.New("a config from standard input cannot be read again")
-	}
-	c, err := d.load()
-	if err != nil {
-		return nil, err
-	}
-	var key string
-	switch {
-	case c.Listen != d.first.Listen:
-		key = "listen"
-	case c.StateDir != d.first.StateDir:
-		key = "state_dir"
-	case c.WebConfigFile != d.first.WebConfigFile:
-		key = "web_config_file"
-	case c.Kubernetes != d.first.Kubernetes:
-		key = "kubernetes"
-	default:
-		return c, nil
-	}
-	return nil, fmt.Errorf("%s: a change of %s needs a restart; restart apemd, or change it back", d.ConfigFile, key)
 }

@@ -40,6 +40,9 @@ type Store struct {
 	snapshots map[string]snapshotHeader
 	// needed holds, for each service in use, the first batch that its snapshot does not cover.
 	needed map[string]uint64
+	// While holding, nothing that the file had is trimmed: no snapshot, and no batch up to lastHeld.
+	holding  bool
+	lastHeld uint64
 }
 
 // pending is what one service has to write.
@@ -161,6 +164,26 @@ func (s *Store) Release(service string) {
 	s.change(service, func(p *pending) { p.lines, p.released = nil, true })
 }
 
+// Hold keeps all that the file holds now, for services that cannot be named yet, until the result is called.
+// What is written meanwhile is trimmed as ever, so a long wait does not fill the disk.
+func (s *Store) Hold() (letGo func()) {
+	s.fileMu.Lock()
+	defer s.fileMu.Unlock()
+	if s.holding = true; s.db != nil {
+		_ = guarded(func() error { // the next Flush reports a file that cannot be read
+			return s.db.View(func(tx *bolt.Tx) error {
+				s.lastHeld = tx.Bucket(journalBucket).Sequence()
+				return nil
+			})
+		})
+	}
+	return func() {
+		s.fileMu.Lock()
+		defer s.fileMu.Unlock()
+		s.holding, s.lastHeld = false, 0
+	}
+}
+
 func (s *Store) change(service string, apply func(*pending)) {
 	s.bufferMu.Lock()
 	defer s.bufferMu.Unlock()
@@ -253,14 +276,14 @@ func (s *Store) trim(tx *bolt.Tx) error {
 	for _, batch := range s.needed {
 		oldest = min(oldest, batch)
 	}
-	cursor := tx.Bucket(journalBucket).Cursor()
-	for key, _ := cursor.First(); key != nil && binary.BigEndian.Uint64(key) < oldest; key, _ = cursor.First() {
+	cursor, first := tx.Bucket(journalBucket).Cursor(), batchKey(s.lastHeld+1)
+	for key, _ := cursor.Seek(first); key != nil && binary.BigEndian.Uint64(key) < oldest; key, _ = cursor.Seek(first) {
 		if err := cursor.Delete(); err != nil {
 			return err
 		}
 	}
 	for service, header := range s.snapshots {
-		if _, inUse := s.needed[service]; !inUse && time.Since(header.Saved) > retention {
+		if _, inUse := s.needed[service]; !inUse && !s.holding && time.Since(header.Saved) > retention {
 			delete(s.snapshots, service)
 			if err := tx.Bucket(snapshotBucket).Delete([]byte(service)); err != nil {
 				return err

@@ -61,6 +61,8 @@ type Loop struct {
 	reloads     chan reload
 	reloadError atomic.Pointer[string]
 	outage      outage
+	// complete ends the store's hold. It does nothing without one.
+	complete func()
 }
 
 // NewLoop makes the source and the effectors. Its errors are faults of the config.
@@ -69,11 +71,12 @@ func NewLoop(c *config.Config, options Options) (*Loop, error) {
 		options.Leading = func() bool { return true }
 	}
 	l := &Loop{
-		options: options,
-		keeper:  newKeeper(options.Log),
-		calls:   newCallLimiter(),
-		steps:   make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
-		reloads: make(chan reload),
+		options:  options,
+		keeper:   newKeeper(options.Log),
+		calls:    newCallLimiter(),
+		steps:    make(chan struct{}, 2*runtime.GOMAXPROCS(0)),
+		reloads:  make(chan reload),
+		complete: func() {},
 	}
 	first, err := l.prepare(c, &fleet{})
 	if err != nil {
@@ -95,6 +98,9 @@ func (l *Loop) Run(ctx context.Context) error {
 	if err := l.keeper.open(first.config.StateDir); err != nil {
 		l.Discard()
 		return err
+	}
+	if first.config.Kubernetes.Watch {
+		l.complete = sync.OnceFunc(l.keeper.store.Hold())
 	}
 	l.admit(ctx, first, first.services)
 	l.ready.Store(true)
@@ -132,6 +138,9 @@ func (l *Loop) cycle(ctx context.Context) {
 		case r := <-l.reloads:
 			before := l.fleet.Load().config.Interval
 			err := l.apply(ctx, r.config)
+			if err == nil && r.complete {
+				l.complete()
+			}
 			if err == nil && r.config.Interval != before {
 				ticker.Reset(r.config.Interval)
 			}

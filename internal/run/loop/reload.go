@@ -42,8 +42,9 @@ type setup struct {
 }
 
 type reload struct {
-	config *config.Config
-	done   chan error
+	config   *config.Config
+	complete bool
+	done     chan error
 }
 
 // Reload replaces the config with the one that load returns, and keeps what was learned.
@@ -51,13 +52,7 @@ type reload struct {
 func (l *Loop) Reload(ctx context.Context, load func() (*config.Config, error)) error {
 	c, err := load()
 	if err == nil {
-		r := reload{config: c, done: make(chan error, 1)}
-		select {
-		case l.reloads <- r:
-			err = <-r.done
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+		err = l.submit(ctx, reload{config: c})
 	}
 	if err != nil {
 		l.reloadError.Store(new(err.Error()))
@@ -65,6 +60,28 @@ func (l *Loop) Reload(ctx context.Context, load func() (*config.Config, error)) 
 	}
 	l.reloadError.Store(nil)
 	return nil
+}
+
+// SetObjects is Reload after a change of the cluster's objects, which says nothing of the file's health.
+// Until the first, a loop that watches them keeps the stored knowledge of services that it has not met.
+func (l *Loop) SetObjects(ctx context.Context, c *config.Config) error {
+	return l.submit(ctx, reload{config: c, complete: true})
+}
+
+func (l *Loop) submit(ctx context.Context, r reload) error {
+	r.done = make(chan error, 1)
+	select {
+	case l.reloads <- r:
+		return <-r.done
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Vet returns the error with which one service's effectors or request logs would fail a whole reload.
+func (l *Loop) Vet(s config.Service) error {
+	_, err := l.prepareService(s, &fleet{config: l.fleet.Load().config}, nil)
+	return err
 }
 
 // prepare does all that can fail, and touches nothing that is in use.
@@ -103,15 +120,15 @@ func (l *Loop) prepare(c *config.Config, old *fleet) (*fleet, error) {
 
 // signalsOf copies a config without the settings that are often changed and that no source reads.
 func signalsOf(c *config.Config) config.Config {
-	bare := *c
-	bare.Services = slices.Clone(c.Services)
+	bare := config.Config{Interval: c.Interval, Window: c.Window, Prometheus: c.Prometheus, Scrape: c.Scrape, Services: slices.Clone(c.Services)}
 	for i := range bare.Services {
 		s := &bare.Services[i]
-		s.Epsilon, s.Attainment, s.Stabilization, s.Tiers = 0, 0, 0, slices.Clone(s.Tiers)
+		s.Epsilon, s.Attainment, s.Stabilization, s.Events, s.Tiers = 0, 0, 0, nil, slices.Clone(s.Tiers)
 		for j := range s.Tiers {
 			t := &s.Tiers[j]
 			t.MinReplicas, t.MaxReplicas, t.MaxStepUp, t.MaxStepDown = 0, 0, 0, 0
 			t.Cost, t.Startup, t.Paused, t.Effector = 0, 0, false, nil
+			t.PausedReplicas, t.Fallback, t.Schedule, t.SleepAfter, t.CountedUpstream = nil, nil, nil, 0, false
 			t.CostFollowsCores, t.Shared, t.Workers, t.Calls, t.Parallel = false, "", 0, nil, false
 		}
 	}
