@@ -1,4 +1,3 @@
-MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod ./test/*/go.mod))
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 CONTROLLER_GEN := sigs.k8s.io/controller-tools/cmd/controller-gen@v0.23.0
@@ -10,18 +9,17 @@ CHART := deploy/helm/apemd
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o apemd ./cmd/apemd
 
-# Every module's tests. TESTFLAGS go to `go test`, as in: make test TESTFLAGS='-run Lease -v'
+# TESTFLAGS go to `go test`, as in: make test TESTFLAGS='-run Lease -v'
 test:
-	@scripts/test.sh $(MODULES)
+	@scripts/test.sh
 
 # golangci-lint includes go vet and gofmt.
 lint:
-	@set -e; for module in $(MODULES); do go -C $$module mod tidy -diff || { echo "$$module/go.mod is untidy; run: make tidy"; exit 1; }; done
-	@set -e; for module in $(MODULES); do echo "golangci-lint run $$module/..."; (cd $$module && golangci-lint run ./...); done
+	@go mod tidy -diff || { echo 'go.mod is untidy; run: make tidy'; exit 1; }
+	golangci-lint run ./...
 
-# The test module builds on the main one, so a new dependency there can change both.
 tidy:
-	@set -e; for module in $(MODULES); do go -C $$module mod tidy; done
+	go mod tidy
 
 # apemd beside the HPA's rule on Debian's servers, for 19 minutes. As in: make trial TRIALFLAGS='-seed 2'
 trial: build
@@ -31,7 +29,7 @@ trial: build
 dist:
 	@scripts/dist.sh '$(VERSION)' $(PLATFORMS)
 
-# The custom resource's schema, and the copies of the alert rules and the dashboard. A test fails while one is out of date.
+# The custom resource's schema, and the copies of the alert rules and the dashboard. CI fails while one is out of date.
 generate: deploy/kubernetes/monitoring/prometheusrule.yaml
 	cp deploy/alerts/rules.yaml deploy/grafana/apemd.json $(CHART)/generated/
 	go run $(CONTROLLER_GEN) crd:allowDangerousTypes=true paths=./internal/kube/v1alpha1 output:crd:dir=$(CHART)/crds

@@ -1,26 +1,33 @@
 #!/bin/sh
-# Runs the tests of each module named, then says which were skipped and why. Called by `make test`.
+# Runs the tests, then says which were skipped and why. Called by `make test`.
 set -u
 
 skipped=
 
-# needs TESTS DEBIAN_PACKAGE ELSEWHERE PROGRAM... notes TESTS as skipped unless one of the programs is on PATH.
+# needs TESTS HOW_TO_INSTALL PROGRAM... notes TESTS as skipped unless one of the programs is on PATH.
 needs() {
-	tests=$1 package=$2 elsewhere=$3
-	shift 3
+	tests=$1 install=$2
+	shift 2
 	for program; do
 		command -v "$program" >/dev/null && return
 	done
 	skipped="$skipped
   $tests: no $1 on PATH
-    Debian: apt-get install $package    elsewhere: $elsewhere"
+    $install"
 }
+debian() { echo "Debian: apt-get install $1    elsewhere: $2"; }
+conda() { echo "micromamba create -y -p DIR -c conda-forge $1, and put DIR/bin on PATH"; }
 
-needs 'tests against a real Prometheus' prometheus https://prometheus.io/download prometheus
-needs 'tests of alert rules and backfilled history' prometheus https://prometheus.io/download promtool
-needs 'tests against VictoriaMetrics' victoria-metrics https://docs.victoriametrics.com victoria-metrics
-needs 'tests of the dashboard in a browser' chromium https://www.chromium.org chromium chromium-browser google-chrome
-needs 'tests of the systemd unit' systemd 'Linux only' systemd-analyze
+needs 'tests against a real Prometheus' "$(debian prometheus https://prometheus.io/download)" prometheus
+needs 'tests of alert rules and backfilled history' "$(debian prometheus https://prometheus.io/download)" promtool
+needs 'tests against VictoriaMetrics' "$(debian victoria-metrics https://docs.victoriametrics.com)" victoria-metrics
+needs 'tests of the dashboard in a browser' "$(debian chromium https://www.chromium.org)" chromium chromium-browser google-chrome
+needs 'tests of the systemd unit' "$(debian systemd 'Linux only')" systemd-analyze
+needs 'tests on a Kubernetes control plane' "$(conda etcd)" etcd
+needs 'tests on a Kubernetes control plane' "$(conda kubernetes-server)" kube-apiserver
+needs 'tests on a Kubernetes control plane' "$(conda kubernetes-server)" kube-controller-manager
+needs 'tests of the manifests, and on a control plane' "$(conda kubernetes-client)" kubectl
+needs 'tests of the Helm chart and its objects' "$(conda kubernetes-helm)" helm
 
 if [ -n "$skipped" ] && [ "${CI:-}" = true ]; then
 	echo "With CI=true no test may be skipped, but these would be:$skipped" >&2
@@ -36,17 +43,12 @@ else
     Debian: apt-get install gcc libc6-dev    macOS: xcode-select --install    and leave CGO_ENABLED unset"
 fi
 
-failed=
-for module; do
-	# The other modules test the built binary and files. The race detector there would compile
-	# Kubernetes's API server a second time, for minutes.
-	[ "$module" = . ] && detector=$race || detector=
-	echo "go test $detector $module/..."
-	# -count=1: a cached result would not notice a change in deploy/, or a newly installed server.
-	# -vet=off: `make lint` vets, and doing it here analyses every dependency again.
-	# shellcheck disable=SC2086 # both hold zero or more flags
-	go -C "$module" test $detector -vet=off -count=1 -timeout=20m ${TESTFLAGS:-} ./... || failed="$failed $module"
-done
+echo "go test $race ./..."
+# -count=1: a cached result would not notice a change in deploy/, or a newly installed server.
+# -vet=off: `make lint` vets, and doing it here analyses every dependency again.
+# shellcheck disable=SC2086 # both hold zero or more flags
+go test $race -vet=off -count=1 -timeout=20m ${TESTFLAGS:-} ./...
+outcome=$?
 
 echo
 if [ -n "$skipped" ]; then
@@ -54,7 +56,4 @@ if [ -n "$skipped" ]; then
 else
 	echo "Nothing was skipped for a missing server or browser."
 fi
-if [ -n "$failed" ]; then
-	echo "Tests failed in these modules:$failed" >&2
-	exit 1
-fi
+exit "$outcome"

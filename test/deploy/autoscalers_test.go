@@ -53,12 +53,12 @@ func TestKEDAFollowsTheRecommendation(t *testing.T) {
 	expectToFollow(t, spec.Advanced.HorizontalPodAutoscalerConfig.Behavior, spec.MinReplicaCount, spec.MaxReplicaCount)
 	trigger := spec.Triggers[0]
 	expect(t, "the target", string(trigger.MetricType)+" "+trigger.Metadata.TargetValue, "AverageValue 1")
-	service := all[*corev1.Service](render(t, "base"))[0]
+	service := all[corev1.Service](render(t, "base"))[0]
 	expect(t, "the host", must(url.Parse(trigger.Metadata.URL)).Host, fmt.Sprintf("%s.%s.svc:%d", service.Name, service.Namespace, service.Spec.Ports[0].Port))
 }
 
 func TestHPAGetsOneCountFromTwoInstances(t *testing.T) {
-	spec := decode(t, []byte(readFile(deploy+"/hpa/hpa.yaml"))).(*autoscalingv2.HorizontalPodAutoscaler).Spec
+	spec := all[autoscalingv2.HorizontalPodAutoscaler](split(readFile(deploy + "/hpa/hpa.yaml")))[0].Spec
 	expectToFollow(t, *spec.Behavior, *spec.MinReplicas, spec.MaxReplicas)
 	external := spec.Metrics[0].External
 	expect(t, "the target", string(external.Target.Type)+" "+external.Target.AverageValue.String(), "AverageValue 1")

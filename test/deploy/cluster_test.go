@@ -1,188 +1,201 @@
 package deploy
 
 import (
-	"encoding/json"
-	"io"
+	"fmt"
 	"net/http"
-	"net/http/httptest"
-	"net/url"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/go-logr/logr"
-	"go.etcd.io/etcd/server/v3/embed"
-	"go.uber.org/zap"
-	authenticationv1 "k8s.io/api/authentication/v1"
-	authorizationv1 "k8s.io/api/authorization/v1"
-	rbacv1 "k8s.io/api/rbac/v1"
-	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
-	"k8s.io/apiextensions-apiserver/pkg/client/clientset/clientset"
-	servertesting "k8s.io/apiextensions-apiserver/pkg/cmd/server/testing"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/runtime/schema"
-	"k8s.io/client-go/dynamic"
-	"k8s.io/client-go/rest"
-	"k8s.io/client-go/tools/clientcmd"
-	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
-	"k8s.io/component-helpers/auth/rbac/validation"
-	"k8s.io/klog/v2"
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/apemd/apemd/internal/kube/v1alpha1"
+	"github.com/apemd/apemd/internal/testkit/kubetest"
+	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
-// The server has custom resources only, and a custom group needs a dot. So this one stands in for apps.
-var deployments = schema.GroupVersionResource{Group: "apps.example.com", Version: "v1", Resource: "deployments"}
-
-var leases = schema.GroupVersionResource{Group: "coordination.k8s.io", Version: "v1", Resource: "leases"}
-
-// cluster is an API server with its etcd, on loopback.
-type cluster struct {
-	admin   *rest.Config
-	objects dynamic.Interface
+// shops are the same in each namespace but for their latency. Six replicas serve 200 requests a second of
+// 20 ms each. The history reaches into the future, so that it also serves as the present.
+func shops(latencies map[string]float64) *promtest.History {
+	h := &promtest.History{Start: time.Now().Add(-time.Minute).Truncate(time.Second), Step: time.Second, Steps: 1200}
+	for namespace, mean := range latencies {
+		jitter := func(step int) float64 { return mean * (1 + 0.02*float64(step%3-1)) }
+		h.Histogram(fmt.Sprintf(`shop_seconds{namespace=%q,job="shop",route="buy"}`, namespace), promtest.Flat(200), jitter)
+		h.Counter(fmt.Sprintf(`container_cpu_usage_seconds_total{namespace=%q,pod="app-5d9c7b6f8d-x7k2p",container="app",image="app"}`, namespace), promtest.Flat(4))
+		h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{namespace=%q,deployment="app"}`, namespace), promtest.Flat(6))
+	}
+	return h
 }
 
+func workload(namespace string) string {
+	return fmt.Sprintf(`
+{apiVersion: v1, kind: Namespace, metadata: {name: %s}}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: app, namespace: %[1]s}
+spec:
+  replicas: 6
+  selector: {matchLabels: {app: app}}
+  template: {metadata: {labels: {app: app}}, spec: {containers: [{name: app, image: app}]}}
+---
+`[1:], namespace)
+}
+
+// documentedObject is the first example in the manual, in a namespace and with more keys for its tier.
+func documentedObject(namespace, tier string) string {
+	_, example, _ := strings.Cut(readFile(root+"/docs/kubernetes.md"), "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	return strings.NewReplacer("namespace: shop", "namespace: "+namespace, "{name: app,", "{name: app, "+tier).Replace(example) + "---\n"
+}
+
+// TestCluster is one story, as each API server costs seconds: every part starts where the one before ended.
 func TestCluster(t *testing.T) {
-	c := startCluster(t)
-	t.Run("Effector", c.testEffector)
-	t.Run("Lease", c.testLease)
-	t.Run("Daemon", c.testDaemon)
-}
+	t.Parallel()
+	kubetest.Require(t, "helm")
+	prometheus := promtest.Prometheus(t, promtest.Options{History: shops(map[string]float64{"shop": 0.06, "calm": 0.03})})
+	c := kubetest.Start(t, kubetest.Options{Controllers: []string{"statefulset"}})
+	r := install(t, c, fmt.Sprintf("{config: {interval: 500ms, window: 5s, prometheus: {url: %q}}, extraArgs: [--history=30s, --lease-duration=4s]}", prometheus.URL))
+	volumes := [2]string{t.TempDir(), t.TempDir()}
+	leader := r.startPod(t, volumes[0])
+	kubetest.Eventually(t, "the first pod leads", leader.shows("apem_leader 1"))
+	standby := r.startPod(t, volumes[1])
 
-func startCluster(t *testing.T) *cluster {
-	klog.SetLogger(logr.Discard())
-	authority := httptest.NewServer(reviewer(t))
-	t.Cleanup(authority.Close)
-	delegate := writeKubeconfig(t, &rest.Config{Host: authority.URL})
-	server := must(servertesting.StartTestServer(t, nil, []string{
-		"--etcd-servers", startEtcd(t),
-		"--kubeconfig", delegate,
-		"--authentication-kubeconfig", delegate,
-		"--authorization-kubeconfig", delegate,
-		"--authentication-skip-lookup",
-		// These watch resources that only kube-apiserver has.
-		"--enable-priority-and-fairness=false",
-		"--disable-admission-plugins", "NamespaceLifecycle,MutatingAdmissionWebhook,ValidatingAdmissionWebhook,MutatingAdmissionPolicy,ValidatingAdmissionPolicy",
-	}, nil))
-	t.Cleanup(server.TearDownFn)
-
-	c := &cluster{admin: rest.CopyConfig(server.ClientConfig)}
-	c.admin.ContentType, c.admin.AcceptContentTypes = "application/json", "application/json"
-	c.objects = dynamic.NewForConfigOrDie(c.admin)
-	c.define(t, deployments, "Deployment", &apiextensionsv1.CustomResourceSubresources{
-		Scale: &apiextensionsv1.CustomResourceSubresourceScale{SpecReplicasPath: ".spec.replicas", StatusReplicasPath: ".status.replicas"},
-	})
-	c.define(t, leases, "Lease", nil)
-	return c
-}
-
-func startEtcd(t *testing.T) string {
-	anyPort := []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
-	config := embed.NewConfig()
-	config.Dir = t.TempDir()
-	config.UnsafeNoFsync = true
-	config.EnableGRPCGateway = false
-	config.ListenClientUrls, config.AdvertiseClientUrls = anyPort, anyPort
-	config.ListenPeerUrls, config.AdvertisePeerUrls = anyPort, anyPort
-	config.InitialCluster = config.InitialClusterFromName(config.Name)
-	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
-	etcd := must(embed.StartEtcd(config))
-	t.Cleanup(etcd.Close)
-	<-etcd.Server.ReadyNotify()
-	return "http://" + etcd.Clients[0].Addr().String()
-}
-
-func (c *cluster) define(t *testing.T, resource schema.GroupVersionResource, kind string, subresources *apiextensionsv1.CustomResourceSubresources) {
-	client := clientset.NewForConfigOrDie(c.admin)
-	must(client.ApiextensionsV1().CustomResourceDefinitions().Create(t.Context(), &apiextensionsv1.CustomResourceDefinition{
-		ObjectMeta: metav1.ObjectMeta{
-			Name:        resource.GroupResource().String(),
-			Annotations: map[string]string{apiextensionsv1.KubeAPIApprovedAnnotation: "unapproved, for a test"},
-		},
-		Spec: apiextensionsv1.CustomResourceDefinitionSpec{
-			Group: resource.Group,
-			Names: apiextensionsv1.CustomResourceDefinitionNames{Plural: resource.Resource, Kind: kind},
-			Scope: apiextensionsv1.NamespaceScoped,
-			Versions: []apiextensionsv1.CustomResourceDefinitionVersion{{
-				Name: resource.Version, Served: true, Storage: true, Subresources: subresources,
-				Schema: &apiextensionsv1.CustomResourceValidation{
-					OpenAPIV3Schema: &apiextensionsv1.JSONSchemaProps{Type: "object", XPreserveUnknownFields: new(true)},
-				},
-			}},
-		},
-	}, metav1.CreateOptions{}))
-	eventually(t, kind+" is served", func() bool {
-		_, undiscovered := client.Discovery().ServerResourcesForGroupVersion(resource.GroupVersion().String())
-		_, unserved := c.objects.Resource(resource).List(t.Context(), metav1.ListOptions{})
-		return undiscovered == nil && unserved == nil
-	})
-}
-
-// reviewer answers the server's questions about callers, as kube-apiserver would. The user apemd
-// has the rights that deploy/kubernetes/scaling gives its service account, and no others.
-func reviewer(t *testing.T) http.Handler {
-	rights := serviceAccountRules(render(t, "scaling"))
-	mux := http.NewServeMux()
-	mux.HandleFunc("POST /apis/authentication.k8s.io/v1/tokenreviews", answer(func(review *authenticationv1.TokenReview) {
-		review.Status = authenticationv1.TokenReviewStatus{Authenticated: true, User: authenticationv1.UserInfo{Username: review.Spec.Token}}
-	}))
-	mux.HandleFunc("POST /apis/authorization.k8s.io/v1/subjectaccessreviews", answer(func(review *authorizationv1.SubjectAccessReview) {
-		asked := review.Spec.ResourceAttributes
-		if asked == nil {
-			review.Status.Allowed = true // discovery, which every user may read
-			return
+	part := func(name string, test func(*testing.T)) {
+		if !t.Run(name, test) {
+			t.FailNow()
 		}
-		rule := rbacv1.PolicyRule{
-			Verbs:     []string{asked.Verb},
-			APIGroups: []string{strings.TrimSuffix(asked.Group, ".example.com")},
-			Resources: []string{strings.TrimSuffix(asked.Resource+"/"+asked.Subresource, "/")},
-		}
-		if asked.Name != "" {
-			rule.ResourceNames = []string{asked.Name}
-		}
-		covered, _ := validation.Covers(rights[asked.Namespace], []rbacv1.PolicyRule{rule})
-		review.Status.Allowed = covered && review.Spec.User == "apemd"
-	}))
-	return mux
-}
-
-func answer[T any](decide func(review *T)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var review T
-		if err := json.Unmarshal(must(io.ReadAll(r.Body)), &review); err != nil {
-			http.Error(w, err.Error(), http.StatusBadRequest)
-			return
-		}
-		decide(&review)
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(review)
 	}
-}
-
-// serviceAccountRules returns what the service account apemd may do, by namespace.
-func serviceAccountRules(objects manifests) map[string][]rbacv1.PolicyRule {
-	account := rbacv1.Subject{Kind: "ServiceAccount", Namespace: "apemd", Name: "apemd"}
-	rules := map[string][]rbacv1.PolicyRule{}
-	for _, binding := range all[*rbacv1.RoleBinding](objects) {
-		for _, role := range all[*rbacv1.Role](objects) {
-			if role.Namespace == binding.Namespace && role.Name == binding.RoleRef.Name && slices.Contains(binding.Subjects, account) {
-				rules[role.Namespace] = append(rules[role.Namespace], role.Rules...)
+	part("one object scales a Deployment", r.testFirstObject)
+	part("the pods are admitted, and the rights are few", r.testPodsAndRights)
+	part("tenants stay apart", func(t *testing.T) { r.testTenants(t, leader) })
+	part("a bad edit, and a pause", r.testEdits)
+	part("nothing is written while nothing changes", func(t *testing.T) {
+		before, since := r.writes(t), time.Now()
+		kubetest.Eventually(t, "six passes go by without a write", func() bool {
+			if now := r.writes(t); now != before {
+				before, since = now, time.Now()
 			}
+			return time.Since(since) > 3*time.Second
+		})
+	})
+	part("a standby takes over from a leader that died", func(t *testing.T) {
+		expect(t, "the standby standing by", standby.shows("apem_leader 0")(), true)
+		leader.kill()
+		r.Apply(t, documentedObject("shop", "minReplicas: 22,"))
+		r.awaitReplicas(t, "shop", 22)
+		r.awaitCondition(t, "shop", v1alpha1.Ready, "True")
+	})
+
+	c.StopAPIServer()
+	leader = r.startPod(t, volumes[0])
+	part("an outage of the API server", func(t *testing.T) {
+		kubetest.Eventually(t, "the pod that led stops", standby.shows("apem_leader 0"))
+		status, _ := standby.get("/api/v1/services/shop.shop/tiers/app/replicas")
+		expect(t, "the status of an answer", status, http.StatusOK)
+		status, _ = leader.get("/-/ready")
+		expect(t, "the readiness of a pod that has seen no object", status, http.StatusServiceUnavailable)
+	})
+	c.RestartAPIServer(t)
+	part("the end of the outage", func(t *testing.T) {
+		r.Apply(t, documentedObject("shop", "minReplicas: 24,"))
+		r.awaitReplicas(t, "shop", 24)
+		kubetest.Eventually(t, "the pod that was killed has its knowledge", func() bool { return strings.Contains(leader.log(), `"knowledge restored","services":2`) })
+	})
+	leader.stop()
+	standby.stop()
+	part("shards split the objects", r.testShards)
+	part("the manifests without Helm", r.testOverlays)
+}
+
+func (r *release) testFirstObject(t *testing.T) {
+	r.Apply(t, workload("shop")+documentedObject("shop", ""))
+	r.awaitReplicas(t, "shop", 7)
+	r.awaitCondition(t, "shop", v1alpha1.Ready, "True")
+	expectText(t, "the Event", r.awaitEvent(t, "shop", "Scaled"), "app to ", "buy")
+	table := r.Kubectl(t, "get", "latencyautoscalers", "--namespace=shop")
+	if len(find(table, `^NAME +READY +STATUS +OBJECTIVE +LATENCY +CURRENT +RECOMMENDED +AGE\n(shop) +True +\w+ +mean 40ms +[56][\d.]+ms +6 +\d+ `)) == 0 {
+		t.Error(table)
+	}
+}
+
+// can lists which of some requests an account may make.
+func (r *release) can(t *testing.T, account string, requests ...string) (allowed []string) {
+	for _, request := range requests {
+		if _, err := r.Try(t, "", "kubectl", append([]string{"auth", "can-i", "--kubeconfig", account}, strings.Fields(request)...)...); err == nil {
+			allowed = append(allowed, request)
 		}
 	}
-	return rules
+	return allowed
 }
 
-// as returns the path of a kubeconfig for the named user.
-func (c *cluster) as(t *testing.T, user string) string {
-	config := rest.CopyConfig(c.admin)
-	config.BearerToken = user
-	return writeKubeconfig(t, config)
+func (r *release) testPodsAndRights(t *testing.T) {
+	kubetest.Eventually(t, "both pods pass the restricted standard", func() bool { return len(list[corev1.Pod](t, r, pods, "scaler")) == 2 })
+	expect(t, "what it may do", fmt.Sprint(r.can(t, r.account, "list hpa -n shop",
+		"update deployments -n shop", "get secrets", "update latencyautoscalers -n shop", "update leases/other", "create leases -n shop",
+	)), "[list hpa -n shop]")
 }
 
-func writeKubeconfig(t *testing.T, config *rest.Config) string {
-	return writeFile(t, "kubeconfig", string(must(clientcmd.Write(clientcmdapi.Config{
-		CurrentContext: "test",
-		Contexts:       map[string]*clientcmdapi.Context{"test": {Cluster: "test", AuthInfo: "test", Namespace: "apemd"}},
-		Clusters:       map[string]*clientcmdapi.Cluster{"test": {Server: config.Host, CertificateAuthorityData: config.CAData, TLSServerName: config.ServerName}},
-		AuthInfos:      map[string]*clientcmdapi.AuthInfo{"test": {Token: config.BearerToken}},
-	}))))
+func (r *release) testTenants(t *testing.T, daemon instance) {
+	r.Apply(t, workload("calm")+documentedObject("calm", "minReplicas: 6,")+workload("bad")+documentedObject("bad", "namespace: shop,"))
+	expectText(t, "the cause", r.awaitCondition(t, "bad", v1alpha1.Ready, "False"), `spec.tiers[0].namespace must be the object's own, "bad"`)
+	r.awaitCondition(t, "calm", v1alpha1.Observing, "True")
+	seen := must(time.ParseDuration(list[reported](t, r, v1alpha1.Resource, "calm")[0].Status.Latency))
+	expect(t, "what the same name and selector see in another namespace", seen.Round(5*time.Millisecond), 30*time.Millisecond)
+
+	r.Apply(t, documentedObject("bad", ""))
+	expectText(t, "what a namespace without metrics sees", r.awaitCondition(t, "bad", v1alpha1.Observing, "False"), `namespace="bad"`)
+	r.Kubectl(t, "delete", "latencyautoscaler", "shop", "--namespace=bad")
+	kubetest.Eventually(t, "its service goes", func() bool { return !daemon.shows(`apem_status{service="shop.bad"`)() })
+
+	_, err := r.Try(t, documentedObject("bad", "minReplicas: -1,"), "kubectl", "apply", "--filename=-")
+	expectText(t, "the schema's refusal", fmt.Sprint(err), "spec.tiers[0].minReplicas")
+}
+
+func (r *release) testEdits(t *testing.T) {
+	r.Apply(t, documentedObject("calm", "minReplicas: 50,"))
+	expectText(t, "the cause", r.awaitCondition(t, "calm", v1alpha1.Ready, "False"), "spec.tiers[0].maxReplicas is 40, below minReplicas; generation 1 runs on")
+	expectText(t, "the Event", r.awaitEvent(t, "calm", "InvalidSpec"), "maxReplicas")
+	r.awaitCondition(t, "calm", v1alpha1.Observing, "True")
+	expect(t, "the size staying small", r.replicas(t, "calm") < 9, true)
+
+	r.Kubectl(t, "annotate", "latencyautoscaler", "shop", "--namespace=calm", "apemd.github.io/paused-replicas=9")
+	expect(t, "the pause", r.awaitCondition(t, "calm", v1alpha1.Paused, "True"), "app is paused at 9")
+	r.awaitReplicas(t, "calm", 9)
+	r.Apply(t, documentedObject("calm", "minReplicas: 6,"))
+	r.awaitCondition(t, "calm", v1alpha1.Ready, "True")
+}
+
+func (r *release) testShards(t *testing.T) {
+	must(r.Try(t, "", "helm", "upgrade", "apemd", chart, "--namespace=scaler", "--reuse-values", "--set=shards=2"))
+	want, objects := []string{"shop.calm", "shop.shop"}, ""
+	for _, name := range strings.Split("abcdef", "") {
+		want = append(want, name+".bad")
+		objects += strings.Replace(documentedObject("bad", "workload: "+name+","), "name: shop", "name: "+name, 1)
+	}
+	r.Apply(t, objects)
+	shards := []instance{r.startPod(t, t.TempDir(), "--shards=2", "--shard=0"), r.startPod(t, t.TempDir(), "--shards=2", "--shard=1")}
+	kubetest.Eventually(t, "each object has a status", func() bool {
+		return !slices.ContainsFunc(list[reported](t, r, v1alpha1.Resource, "bad"), func(o reported) bool { return o.Status.ObservedGeneration == 0 })
+	})
+	var served []string
+	for _, shard := range shards {
+		_, metrics := shard.get("/metrics")
+		served = append(served, find(metrics, `^apem_status\{service="([\w.]+)",status="ok"`)...)
+	}
+	slices.Sort(served)
+	slices.Sort(want)
+	expect(t, "what the shards serve", fmt.Sprint(served), fmt.Sprint(want))
+}
+
+func (r *release) testOverlays(t *testing.T) {
+	for _, overlay := range []string{"base", "scaling", "sharded"} {
+		r.Kubectl(t, "apply", "--kustomize", deploy+"/kubernetes/"+overlay)
+	}
+	kubetest.Eventually(t, "the pods pass the restricted standard", func() bool { return len(list[corev1.Pod](t, r, pods, "apemd")) == 6 })
+	expect(t, "what it may do", fmt.Sprint(r.can(t, r.ServiceAccount(t, "apemd", "apemd"),
+		"update deployments/app --subresource=scale -n shop", "update leases/apemd-2",
+		"update deployments/db --subresource=scale -n shop", "update deployments/app --subresource=scale -n calm", "update deployments/app -n shop",
+	)), "[update deployments/app --subresource=scale -n shop update leases/apemd-2]")
 }

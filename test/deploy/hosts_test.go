@@ -9,8 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/compose-spec/compose-go/v2/loader"
-	"github.com/compose-spec/compose-go/v2/types"
 	"sigs.k8s.io/yaml"
 
 	"github.com/apemd/apemd/config"
@@ -57,25 +55,24 @@ func TestSystemdUnit(t *testing.T) {
 
 func TestCompose(t *testing.T) {
 	dir := must(filepath.Abs(deploy + "/compose"))
-	project, err := loader.LoadWithContext(t.Context(), types.ConfigDetails{
-		WorkingDir: dir, ConfigFiles: types.ToConfigFiles([]string{dir + "/compose.yaml"}),
-	})
-	if err != nil {
-		t.Fatal(err)
+	var project struct {
+		Services map[string]struct{ Ports, Volumes []string }
 	}
+	check(yaml.Unmarshal([]byte(readFile(dir+"/compose.yaml")), &project))
 	mounted := map[string]string{} // a path in a container -> where it comes from
-	for _, service := range project.Services {
+	for name, service := range project.Services {
 		for _, port := range service.Ports {
-			expect(t, service.Name+"'s published address", port.HostIP, "127.0.0.1")
+			expect(t, name+" being published on loopback", strings.HasPrefix(port, "127.0.0.1:"), true)
 		}
 		for _, volume := range service.Volumes {
-			mounted[volume.Target] = volume.Source
-			if _, err := os.Stat(volume.Source); volume.Type == types.VolumeTypeBind && err != nil {
-				t.Error(err)
+			parts := strings.Split(volume, ":")
+			if strings.HasPrefix(parts[0], ".") {
+				parts[0] = filepath.Join(dir, parts[0])
+				must(os.Stat(parts[0]))
 			}
+			mounted[parts[1]] = parts[0]
 		}
 	}
-	must(os.Stat(project.Services["apemd"].Build.Context + "/Dockerfile"))
 
 	run(t, binary(), "check", "--config", mounted["/etc/apemd"]+"/apemd.yaml")
 	settings := must(config.Load(mounted["/etc/apemd"] + "/apemd.yaml"))

@@ -1,16 +1,15 @@
 package deploy
 
 import (
-	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
-	"time"
-
-	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/apemd/apemd/internal/testkit/promtest"
 )
@@ -18,6 +17,7 @@ import (
 const (
 	root   = "../.."
 	deploy = root + "/deploy"
+	chart  = deploy + "/helm/apemd"
 )
 
 var scratch string
@@ -28,17 +28,19 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// binary builds apemd in its own module, as a user does.
+// binary builds apemd with the race detector where the tests have it, which also spares compiling everything a second time.
 var binary = sync.OnceValue(func() string {
 	path := filepath.Join(scratch, "apemd")
-	if output, err := exec.Command("go", "-C", root, "build", "-o", path, "./cmd/apemd").CombinedOutput(); err != nil {
+	info, _ := debug.ReadBuildInfo()
+	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	if output, err := exec.Command("go", "-C", root, "build", fmt.Sprint("-race=", race), "-o", path, "./cmd/apemd").CombinedOutput(); err != nil {
 		panic(string(output))
 	}
 	return path
 })
 
 // run returns what a program printed. It must succeed.
-func run(t *testing.T, program string, arguments ...string) string {
+func run(t testing.TB, program string, arguments ...string) string {
 	t.Helper()
 	output, err := exec.CommandContext(t.Context(), promtest.Require(t, program), arguments...).CombinedOutput()
 	if err != nil {
@@ -49,7 +51,7 @@ func run(t *testing.T, program string, arguments ...string) string {
 
 func readFile(path string) string { return string(must(os.ReadFile(path))) }
 
-func writeFile(t *testing.T, name, text string) string {
+func writeFile(t testing.TB, name, text string) string {
 	path := filepath.Join(t.TempDir(), name)
 	check(os.WriteFile(path, []byte(text), 0o600))
 	return path
@@ -62,11 +64,12 @@ func expect[T comparable](t *testing.T, what string, got, want T) {
 	}
 }
 
-func eventually(t *testing.T, what string, condition func() bool) {
+func expectText(t *testing.T, what, got string, parts ...string) {
 	t.Helper()
-	holds := func(context.Context) (bool, error) { return condition(), nil }
-	if wait.PollUntilContextTimeout(t.Context(), 50*time.Millisecond, 2*time.Minute, true, holds) != nil {
-		t.Fatal("gave up waiting until", what)
+	for _, part := range parts {
+		if !strings.Contains(got, part) {
+			t.Errorf("%s lacks %q:\n%s", what, part, got)
+		}
 	}
 }
 
