@@ -122,11 +122,12 @@ func (f fence) narrow(parent strictyaml.Place, key string, text *string) error {
 	if err := checkLength(parent, key, *text); err != nil || *text == "" || f.allow.Series == allSeries {
 		return err
 	}
-	s, err := selector.Parse(*text)
-	if err != nil || s.Metric == "" { // matchers alone pick among the requests, which are narrowed
+	lists, err := selector.ParseAny(*text)
+	if err != nil || lists[0].Metric == "" { // matchers alone pick among the requests, which are narrowed
 		return err
 	}
 	var foreign error
+	s := lists[0] // with a metric there is no second
 	for _, m := range s.Matchers {
 		if m.Op == selector.Equal && m.Value != "" && slices.Contains(namespaceLabels, m.Label) {
 			if m.Value == f.namespace {

@@ -49,7 +49,7 @@ func (c *Config) ParseTenant(namespace, name string, service []byte) (Tenant, er
 	if err := cmp.Or(fence.admit(at, &s), s.finish(at, c.origin.in), s.requireRequests(at)); err != nil {
 		return Tenant{}, err
 	}
-	if err := fence.confine(at, &s); err != nil {
+	if err := cmp.Or(fence.confine(at, &s), s.checkOwnRivals(at)); err != nil {
 		return Tenant{}, err
 	}
 	s.Name += "." + namespace
@@ -59,8 +59,21 @@ func (c *Config) ParseTenant(namespace, name string, service []byte) (Tenant, er
 	return Tenant{s, at}, names{}.add(at, "service", s.Name)
 }
 
+// checkOwnRivals finds now what would later fail the tenants as a whole.
+func (s *Service) checkOwnRivals(at strictyaml.Place) error {
+	byTarget := map[target][]sharer{}
+	for i := range s.Tiers {
+		tier := sharer{&s.Tiers[i], s.Name, at.Key("tiers").Index(i)}
+		t, label := tier.target()
+		byTarget[t] = append(byTarget[t], tier)
+		if err := checkRivals(byTarget[t], label); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // With returns a config that has the tenants' services after the file's, and takes no more.
-// It fails where those that share a workload disagree on it.
 func (c *Config) With(tenants []Tenant) (*Config, error) {
 	if c.origin == nil {
 		return nil, errNotWatching

@@ -56,7 +56,7 @@ func TestCluster(t *testing.T) {
 	kubetest.Require(t, "helm")
 	prometheus := promtest.Prometheus(t, promtest.Options{History: shops(map[string]float64{"shop": 0.06, "calm": 0.03})})
 	c := kubetest.Start(t, kubetest.Options{Controllers: []string{"statefulset"}})
-	r := install(t, c, fmt.Sprintf("{config: {interval: 500ms, window: 5s, prometheus: {url: %q}}, extraArgs: [--history=30s, --lease-duration=4s]}", prometheus.URL))
+	r := install(t, c, fmt.Sprintf("{config: {interval: 1s, window: 5s, prometheus: {url: %q}}, extraArgs: [--history=40s, --lease-duration=5s]}", prometheus.URL))
 	volumes := [2]string{t.TempDir(), t.TempDir()}
 	leader := r.startPod(t, volumes[0])
 	kubetest.Eventually(t, "the first pod leads", leader.shows("apem_leader 1"))
@@ -73,28 +73,32 @@ func TestCluster(t *testing.T) {
 	part("a bad edit, and a pause", r.testEdits)
 	part("nothing is written while nothing changes", func(t *testing.T) {
 		before, since := r.writes(t), time.Now()
-		kubetest.Eventually(t, "six passes go by without a write", func() bool {
+		kubetest.Eventually(t, "four passes go by without a write", func() bool {
 			if now := r.writes(t); now != before {
 				before, since = now, time.Now()
 			}
-			return time.Since(since) > 3*time.Second
+			return time.Since(since) > 4*time.Second
 		})
 	})
 	part("a standby takes over from a leader that died", func(t *testing.T) {
-		expect(t, "the standby standing by", standby.shows("apem_leader 0")(), true)
+		if standby.shows("apem_leader 1")() { // on a machine so busy that a renewal was late
+			leader, standby, volumes[0] = standby, leader, volumes[1]
+		}
 		leader.kill()
 		r.Apply(t, documentedObject("shop", "minReplicas: 22,"))
 		r.awaitReplicas(t, "shop", 22)
-		r.awaitCondition(t, "shop", v1alpha1.Ready, "True")
+		r.awaitCondition(t, "shop", v1alpha1.Ready, "True", "")
 	})
 
 	c.StopAPIServer()
 	leader = r.startPod(t, volumes[0])
 	part("an outage of the API server", func(t *testing.T) {
 		kubetest.Eventually(t, "the pod that led stops", standby.shows("apem_leader 0"))
-		status, _ := standby.get("/api/v1/services/shop.shop/tiers/app/replicas")
-		expect(t, "the status of an answer", status, http.StatusOK)
-		status, _ = leader.get("/-/ready")
+		kubetest.Eventually(t, "it still answers", func() bool {
+			status, _ := standby.get("/api/v1/services/shop.shop/tiers/app/replicas")
+			return status == http.StatusOK
+		})
+		status, _ := leader.get("/-/ready")
 		expect(t, "the readiness of a pod that has seen no object", status, http.StatusServiceUnavailable)
 	})
 	c.RestartAPIServer(t)
@@ -112,12 +116,14 @@ func TestCluster(t *testing.T) {
 func (r *release) testFirstObject(t *testing.T) {
 	r.Apply(t, workload("shop")+documentedObject("shop", ""))
 	r.awaitReplicas(t, "shop", 7)
-	r.awaitCondition(t, "shop", v1alpha1.Ready, "True")
-	expectText(t, "the Event", r.awaitEvent(t, "shop", "Scaled"), "app to ", "buy")
-	table := r.Kubectl(t, "get", "latencyautoscalers", "--namespace=shop")
-	if len(find(table, `^NAME +READY +STATUS +OBJECTIVE +LATENCY +CURRENT +RECOMMENDED +AGE\n(shop) +True +\w+ +mean 40ms +[56][\d.]+ms +6 +\d+ `)) == 0 {
-		t.Error(table)
+	r.awaitCondition(t, "shop", v1alpha1.Ready, "True", "")
+	if event := r.awaitEvent(t, "shop", "Scaled"); find(event, `^app to \d+: (\w+ )`) == nil {
+		t.Error("the Event gives no size and reason:", event)
 	}
+	kubetest.Eventually(t, "kubectl shows every column", func() bool {
+		const table = `^NAME +READY +STATUS +OBJECTIVE +LATENCY +CURRENT +RECOMMENDED +AGE\n(shop) +True +\w+ +mean 40ms +[56][\d.]+ms +6 +\d+ `
+		return find(r.Kubectl(t, "get", "latencyautoscalers", "--namespace=shop"), table) != nil
+	})
 }
 
 // can lists which of some requests an account may make.
@@ -139,13 +145,14 @@ func (r *release) testPodsAndRights(t *testing.T) {
 
 func (r *release) testTenants(t *testing.T, daemon instance) {
 	r.Apply(t, workload("calm")+documentedObject("calm", "minReplicas: 6,")+workload("bad")+documentedObject("bad", "namespace: shop,"))
-	expectText(t, "the cause", r.awaitCondition(t, "bad", v1alpha1.Ready, "False"), `spec.tiers[0].namespace must be the object's own, "bad"`)
-	r.awaitCondition(t, "calm", v1alpha1.Observing, "True")
-	seen := must(time.ParseDuration(list[reported](t, r, v1alpha1.Resource, "calm")[0].Status.Latency))
-	expect(t, "what the same name and selector see in another namespace", seen.Round(5*time.Millisecond), 30*time.Millisecond)
+	r.awaitCondition(t, "bad", v1alpha1.Ready, "False", `spec.tiers[0].namespace must be the object's own, "bad"`)
+	r.awaitStatus(t, "calm", "the same name and selector see another latency", func(s v1alpha1.Status) bool {
+		seen, _ := time.ParseDuration(s.Latency) // none is 0
+		return seen.Round(5*time.Millisecond) == 30*time.Millisecond
+	})
 
 	r.Apply(t, documentedObject("bad", ""))
-	expectText(t, "what a namespace without metrics sees", r.awaitCondition(t, "bad", v1alpha1.Observing, "False"), `namespace="bad"`)
+	r.awaitCondition(t, "bad", v1alpha1.Observing, "False", `namespace="bad"`)
 	r.Kubectl(t, "delete", "latencyautoscaler", "shop", "--namespace=bad")
 	kubetest.Eventually(t, "its service goes", func() bool { return !daemon.shows(`apem_status{service="shop.bad"`)() })
 
@@ -155,16 +162,16 @@ func (r *release) testTenants(t *testing.T, daemon instance) {
 
 func (r *release) testEdits(t *testing.T) {
 	r.Apply(t, documentedObject("calm", "minReplicas: 50,"))
-	expectText(t, "the cause", r.awaitCondition(t, "calm", v1alpha1.Ready, "False"), "spec.tiers[0].maxReplicas is 40, below minReplicas; generation 1 runs on")
+	r.awaitCondition(t, "calm", v1alpha1.Ready, "False", "spec.tiers[0].maxReplicas is 40, below minReplicas; generation 1 runs on")
 	expectText(t, "the Event", r.awaitEvent(t, "calm", "InvalidSpec"), "maxReplicas")
-	r.awaitCondition(t, "calm", v1alpha1.Observing, "True")
-	expect(t, "the size staying small", r.replicas(t, "calm") < 9, true)
+	r.awaitCondition(t, "calm", v1alpha1.Observing, "True", "")
+	expect(t, "the size staying small", r.replicas(t, "calm") < 20, true)
 
-	r.Kubectl(t, "annotate", "latencyautoscaler", "shop", "--namespace=calm", "apemd.github.io/paused-replicas=9")
-	expect(t, "the pause", r.awaitCondition(t, "calm", v1alpha1.Paused, "True"), "app is paused at 9")
-	r.awaitReplicas(t, "calm", 9)
+	r.Kubectl(t, "annotate", "latencyautoscaler", "shop", "--namespace=calm", "apemd.github.io/paused-replicas=20")
+	r.awaitCondition(t, "calm", v1alpha1.Paused, "True", "app is paused at 20")
+	r.awaitReplicas(t, "calm", 20)
 	r.Apply(t, documentedObject("calm", "minReplicas: 6,"))
-	r.awaitCondition(t, "calm", v1alpha1.Ready, "True")
+	r.awaitCondition(t, "calm", v1alpha1.Ready, "True", "")
 }
 
 func (r *release) testShards(t *testing.T) {

@@ -70,20 +70,29 @@ type reported struct {
 	Status   v1alpha1.Status   `json:"status"`
 }
 
-// awaitCondition returns the message of a condition of a namespace's object called shop, once it is about the latest spec.
-func (r *release) awaitCondition(t testing.TB, namespace, kind string, status metav1.ConditionStatus) (message string) {
+// awaitStatus waits on a namespace's object called shop, until its status is about the latest spec and holds.
+func (r *release) awaitStatus(t testing.TB, namespace, what string, holds func(v1alpha1.Status) bool) {
 	t.Helper()
-	kubetest.Eventually(t, fmt.Sprintf("%s is %s in %s", kind, status, namespace), func() bool {
+	var last v1alpha1.Status
+	defer func() {
+		if t.Failed() {
+			t.Logf("the status in %s is %+v", namespace, last)
+		}
+	}()
+	kubetest.Eventually(t, what+" in "+namespace, func() bool {
 		return slices.ContainsFunc(list[reported](t, r, v1alpha1.Resource, namespace), func(o reported) bool {
-			found := meta.FindStatusCondition(o.Status.Conditions, kind)
-			if found == nil || o.Metadata.Name != "shop" {
-				return false
-			}
-			message = found.Message
-			return found.Status == status && o.Status.ObservedGeneration == o.Metadata.Generation
+			last = o.Status
+			return o.Metadata.Name == "shop" && last.ObservedGeneration == o.Metadata.Generation && holds(last)
 		})
 	})
-	return message
+}
+
+func (r *release) awaitCondition(t testing.TB, namespace, kind string, status metav1.ConditionStatus, says string) {
+	t.Helper()
+	r.awaitStatus(t, namespace, fmt.Sprintf("%s is %s and says %q", kind, status, says), func(s v1alpha1.Status) bool {
+		found := meta.FindStatusCondition(s.Conditions, kind)
+		return found != nil && found.Status == status && strings.Contains(found.Message, says)
+	})
 }
 
 func (r *release) replicas(t testing.TB, namespace string) int32 {

@@ -63,13 +63,16 @@ type Requests struct {
 	// Matchers in braces that pick the failed requests, or a counter of them.
 	Errors *Signal `json:"errors,omitempty"`
 	// That counter's requests are among the others too.
-	ErrorsIncluded bool    `json:"errorsIncluded,omitempty"`
-	Rate           *Signal `json:"rate,omitempty"`
-	Mean           *Signal `json:"mean,omitempty"`
-	P50            *Signal `json:"p50,omitempty"`
-	P90            *Signal `json:"p90,omitempty"`
-	P95            *Signal `json:"p95,omitempty"`
-	P99            *Signal `json:"p99,omitempty"`
+	ErrorsIncluded bool `json:"errorsIncluded,omitempty"`
+	// A counter of requests that were turned away before the histogram could see them.
+	Refused *Signal `json:"refused,omitempty"`
+
+	Rate *Signal `json:"rate,omitempty"`
+	Mean *Signal `json:"mean,omitempty"`
+	P50  *Signal `json:"p50,omitempty"`
+	P90  *Signal `json:"p90,omitempty"`
+	P95  *Signal `json:"p95,omitempty"`
+	P99  *Signal `json:"p99,omitempty"`
 }
 
 // Class is one kind of request.
@@ -110,7 +113,7 @@ type Tier struct {
 	Namespace string `json:"namespace,omitempty"`
 	// Default: the tier's name.
 	Workload string `json:"workload,omitempty"`
-	// The workload's. Default: Deployment.
+	// Deployment, which is the default, StatefulSet or Rollout.
 	Kind string `json:"kind,omitempty"`
 	// Fill in the signals that are not given. Default: kubernetes.
 	Presets []string `json:"presets,omitempty"`

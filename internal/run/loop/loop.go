@@ -111,7 +111,9 @@ func (l *Loop) Run(ctx context.Context) error {
 	l.ready.Store(false)
 	l.running.Wait()
 	last := l.fleet.Load()
-	last.source.Close()
+	for _, source := range last.sources() {
+		source.Close()
+	}
 	l.eachService(last.services, (*service).close)
 	l.running.Wait()
 	l.keeper.close()
@@ -152,13 +154,17 @@ func (l *Loop) cycle(ctx context.Context) {
 func (l *Loop) startPass(ctx context.Context) <-chan struct{} {
 	f, began, passed := l.fleet.Load(), time.Now(), make(chan struct{})
 	l.outage.report(l.options.Log)
-	f.source.passes.Add(1)
+	for _, source := range f.sources() {
+		source.passes.Add(1)
+	}
 	l.running.Go(func() {
 		defer close(passed)
-		defer f.source.passes.Done()
+		for _, source := range f.sources() {
+			defer source.passes.Done()
+		}
 		limited, cancel := context.WithTimeout(ctx, f.config.Interval)
 		defer cancel()
-		f.source.Collect(limited, began, func(name string, window monitor.Window, err error) {
+		f.collect(limited, began, func(name string, window monitor.Window, err error) {
 			// A pass that shutdown cut short says nothing of the service.
 			if s := f.byName[name]; s != nil && ctx.Err() == nil {
 				s.deliver(ctx, reading{window: window, err: err, began: began, setup: f.setups[name]})

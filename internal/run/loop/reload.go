@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -20,16 +19,11 @@ type fleet struct {
 	config   *config.Config // with this shard's services only
 	loaded   time.Time
 	source   *sharedSource
+	elder    *elder     // nil unless a scraper has been replaced
 	services []*service // in order of name
 	byName   map[string]*service
 	setups   map[string]*setup
 	backends map[string]*backend // by config.Tier.Shared
-}
-
-// sharedSource is a source that passes may still be reading after a reload has replaced it.
-type sharedSource struct {
-	Source
-	passes sync.WaitGroup
 }
 
 // setup is one service's share of a config. A reload that leaves the service as it was keeps the same one.
@@ -108,31 +102,7 @@ func (l *Loop) prepare(c *config.Config, old *fleet) (*fleet, error) {
 		}
 		f.services, f.byName[configured.Name], f.setups[configured.Name] = append(f.services, s), s, next
 	}
-	// A new scraper would have no rates for a window.
-	if old.source != nil && reflect.DeepEqual(signalsOf(old.config), signalsOf(&own)) {
-		f.source = old.source
-		return f, nil
-	}
-	source, err := l.options.NewSource(&own)
-	f.source = &sharedSource{Source: source}
-	return f, err
-}
-
-// signalsOf copies a config without the settings that are often changed and that no source reads.
-func signalsOf(c *config.Config) config.Config {
-	bare := config.Config{Interval: c.Interval, Window: c.Window, Prometheus: c.Prometheus, Scrape: c.Scrape, Services: slices.Clone(c.Services)}
-	for i := range bare.Services {
-		s := &bare.Services[i]
-		s.Epsilon, s.Attainment, s.Stabilization, s.Events, s.Tiers = 0, 0, 0, nil, slices.Clone(s.Tiers)
-		for j := range s.Tiers {
-			t := &s.Tiers[j]
-			t.MinReplicas, t.MaxReplicas, t.MaxStepUp, t.MaxStepDown = 0, 0, 0, 0
-			t.Cost, t.Startup, t.Paused, t.Effector = 0, 0, false, nil
-			t.PausedReplicas, t.Fallback, t.Schedule, t.SleepAfter, t.CountedUpstream = nil, nil, nil, 0, false
-			t.CostFollowsCores, t.Shared, t.Workers, t.Calls, t.Parallel = false, "", 0, nil, false
-		}
-	}
-	return bare
+	return f, l.prepareSource(f, old)
 }
 
 func (l *Loop) prepareService(configured config.Service, f *fleet, old *setup) (*setup, error) {
@@ -221,11 +191,10 @@ func (l *Loop) apply(ctx context.Context, c *config.Config) error {
 	l.eachService(changed, func(s *service) { s.reconfigure(next.setups[s.name]) })
 	l.admit(ctx, next, added)
 	l.fleet.Store(next)
-	if next.source != old.source {
-		l.running.Go(func() {
-			old.source.passes.Wait()
-			old.source.Close()
-		})
+	for _, source := range old.sources() {
+		if !slices.Contains(next.sources(), source) {
+			l.running.Go(source.retire)
+		}
 	}
 	l.options.Log.Info("config reloaded",
 		zap.Int("added", len(added)), zap.Int("changed", len(changed)), zap.Int("removed", len(removed)))

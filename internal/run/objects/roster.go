@@ -1,14 +1,14 @@
 package objects
 
 import (
-	"cmp"
-	"errors"
 	"slices"
+	"strings"
 
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/apemd/apemd/config"
-	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/kube"
+	"github.com/apemd/apemd/internal/step"
 )
 
 // Roster is a config with the objects' services in it, and what became of each object. It does not change once drawn.
@@ -50,97 +50,51 @@ func draw(file *config.Config, objects []*object, before *Roster, vet func(confi
 		}
 		return v
 	}
-	var members []*member
 	for _, o := range objects {
 		old := before.members[o.UID]
-		m := &member{object: o, newest: validate(o, old.newest)}
-		switch {
-		case old.running == nil:
-		case old.running.object.Generation == o.Generation:
+		m := member{object: o, newest: validate(o, old.newest)}
+		if m.newest.err == nil {
 			m.running = m.newest
-		default:
-			m.running = validate(old.running.object, old.running)
+		} else if m.problem = m.newest.err.Error(); old.running != nil {
+			if earlier := validate(old.running.object, old.running); earlier.err == nil {
+				m.running = earlier
+			}
 		}
-		members = append(members, m)
+		r.members[o.UID] = m
 	}
-	// Of two that disagree on a workload, the one that was there first keeps it.
-	slices.SortFunc(members, func(a, b *member) int {
-		return cmp.Or(cmp.Compare(a.novelty(), b.novelty()),
-			a.object.CreationTimestamp.Compare(b.object.CreationTimestamp.Time), cmp.Compare(a.object.service(), b.object.service()))
-	})
-	tenants := seatAll(file, members)
+	var tenants []config.Tenant
+	for _, m := range r.members {
+		if m.running != nil {
+			tenant := m.running.tenant
+			tenant.Service = pauseOf(m.object).apply(tenant.Service)
+			tenants = append(tenants, tenant)
+		}
+	}
+	slices.SortFunc(tenants, func(a, b config.Tenant) int { return strings.Compare(a.Name, b.Name) }) // every instance must group them alike
 	var err error
-	if r.Config, err = file.With(tenants); err != nil {
-		return nil, err
-	}
-	pauses := map[string]pause{}
-	for _, m := range members {
-		if r.members[m.object.UID] = *m; m.running != nil {
-			pauses[m.running.tenant.Name] = pauseOf(m.object)
-		}
-	}
-	applyPauses(r.Config.Services, pauses)
-	return r, nil
+	r.Config, err = file.With(tenants)
+	return r, err
 }
 
-// novelty is 0 for a spec that runs, 1 for an edit of one, and 2 for the rest.
-func (m *member) novelty() int {
-	switch {
-	case m.running == nil:
-		return 2
-	case m.running != m.newest && m.newest.err == nil:
-		return 1
-	}
-	return 0
+// pause is what an object's annotations ask of all its tiers.
+type pause struct {
+	step.Pause
+	problem string // with an annotation, which then pauses as it is
 }
 
-// seatAll settles what runs of each member. Tenants meet only within a namespace, so each is settled alone.
-func seatAll(file *config.Config, members []*member) (tenants []config.Tenant) {
-	var namespaces []string
-	neighbours := map[string][]*member{}
-	for _, m := range members {
-		namespace := m.object.Namespace
-		if neighbours[namespace] == nil {
-			namespaces = append(namespaces, namespace)
-		}
-		neighbours[namespace] = append(neighbours[namespace], m)
+func pauseOf(o *object) pause {
+	paused, replicas, err := kube.PauseOf(o.Annotations)
+	p := pause{Pause: step.PauseOf(paused, replicas)}
+	if err != nil {
+		p.problem = err.Error()
 	}
-	slices.Sort(namespaces)
-	for _, namespace := range namespaces {
-		tenants = append(tenants, seat(file, nil, neighbours[namespace])...)
-	}
-	return tenants
+	return p
 }
 
-// seat adds members to those who are seated. It tries all at once, and halves them to find one that does not fit.
-func seat(file *config.Config, seated []config.Tenant, members []*member) []config.Tenant {
-	all, err := slices.Clip(seated), error(nil)
-	for _, m := range members {
-		all, err = append(all, m.newest.tenant), cmp.Or(err, m.newest.err)
+func (p pause) apply(s config.Service) config.Service {
+	pauses := step.Pauses{}
+	for _, tier := range s.Tiers {
+		pauses[tier.Name] = p.Pause
 	}
-	if err == nil {
-		_, err = file.With(all)
-	}
-	if err == nil {
-		for _, m := range members {
-			m.running = m.newest
-		}
-		return all
-	}
-	if half := len(members) / 2; half > 0 {
-		return seat(file, seat(file, seated, members[:half]), members[half:])
-	}
-	m := members[0]
-	m.problem = err.Error()
-	if conflict, ok := errors.AsType[*strictyaml.Error](err); ok { // whose line means nothing here
-		m.problem = inSpecWords(conflict.Message + m.problem[len(conflict.Error()):])
-	}
-	if m.running != nil && m.running.err == nil {
-		all = append(slices.Clip(seated), m.running.tenant)
-		if _, err := file.With(all); err == nil {
-			return all
-		}
-	}
-	m.running = nil
-	return seated
+	return pauses.Apply(s)
 }

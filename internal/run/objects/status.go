@@ -144,8 +144,8 @@ func (r *revision) noteTier(old v1alpha1.TierStatus, s loop.ServiceView) v1alpha
 	if current, known := decided.Current.Get(); known {
 		next.Current = new(int(math.Round(current)))
 	}
-	if decided.Recommended > 0 {
-		next.Recommended = &decided.Recommended
+	if recommended, has := decided.Size(); has {
+		next.Recommended = &recommended
 	}
 	effector, has := s.Effectors[old.Name]
 	switch last := cmp.Or(old.Recommended, next.Current); {

@@ -217,6 +217,10 @@ spec:
                     description: Signal is a series selector, or a mapping with selector
                       or query and any of aggregate, unit, downstream and idle.
                     x-kubernetes-preserve-unknown-fields: true
+                  refused:
+                    description: A counter of requests that were turned away before
+                      the histogram could see them.
+                    x-kubernetes-preserve-unknown-fields: true
                   summary:
                     description: Selects a summary of durations.
                     type: string
@@ -391,7 +395,8 @@ spec:
                         idle.
                       x-kubernetes-preserve-unknown-fields: true
                     kind:
-                      description: 'The workload''s. Default: Deployment.'
+                      description: Deployment, which is the default, StatefulSet or
+                        Rollout.
                       type: string
                     latency:
                       description: Signal is a series selector, or a mapping with
@@ -518,6 +523,10 @@ spec:
                           description: Signal is a series selector, or a mapping with
                             selector or query and any of aggregate, unit, downstream
                             and idle.
+                          x-kubernetes-preserve-unknown-fields: true
+                        refused:
+                          description: A counter of requests that were turned away
+                            before the histogram could see them.
                           x-kubernetes-preserve-unknown-fields: true
                         summary:
                           description: Selects a summary of durations.
