@@ -15,14 +15,15 @@ import (
 
 // recipe is one service's queries, and how their answers make a window.
 type recipe struct {
-	service config.Service
-	scope   []selector.Matcher
-	queries []series.Query
-	signals []string // the signal that each query serves, such as "app cpu"
+	service  config.Service
+	scope    []selector.Matcher
+	scraping bool
+	queries  []series.Query
+	signals  []string // the signal that each query serves, such as "app cpu"
 
 	traffic trafficRecipe
 	tiers   []tierRecipe
-	live    gap   // of the windows that Collect gives
+	loads   []load
 	err     error // the first selector that did not parse
 }
 
@@ -38,12 +39,13 @@ func (r ref) rows(answers []series.Answer) []series.Row {
 
 func (r ref) failed(answers []series.Answer) bool { return r != 0 && answers[r-1].Err != nil }
 
-func newRecipe(service config.Service, scope []selector.Matcher) (*recipe, error) {
-	r := &recipe{service: service, scope: scope}
+func newRecipe(service config.Service, scope []selector.Matcher, scraping bool) (*recipe, error) {
+	r := &recipe{service: service, scope: scope, scraping: scraping}
 	r.addTraffic()
 	for _, tier := range service.Tiers {
 		r.addTier(tier)
 	}
+	r.addLoads()
 	return r, r.err
 }
 
@@ -93,10 +95,14 @@ func (d durations) failed(answers []series.Answer) bool {
 // windows makes one window for each of the times that the answers are about.
 func (r *recipe) windows(answers []series.Answer, times promapi.Times, covered time.Duration) []Window {
 	partial := slices.ContainsFunc(answers, func(a series.Answer) bool { return a.Err != nil || a.Warning != "" })
+	doubt := ""
+	if i := slices.IndexFunc(answers, func(a series.Answer) bool { return a.Warning != "" }); i >= 0 {
+		doubt = r.signals[i] + ": " + answers[i].Warning
+	}
 	traffic := r.traffic.sort(answers)
 	windows := make([]Window, times.Points)
 	for point := range windows {
-		windows[point] = Window{Time: times.At(point), Seconds: covered.Seconds(), Partial: partial, Classes: traffic.classesAt(point)}
+		windows[point] = Window{Time: times.At(point), Seconds: covered.Seconds(), Partial: partial, Doubt: doubt, Classes: traffic.classesAt(point)}
 	}
 	for _, tier := range r.tiers {
 		tier.fill(windows, answers)

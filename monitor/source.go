@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/apemd/apemd/config"
@@ -19,14 +22,19 @@ var ErrNoData = errors.New("no request metrics")
 // Source gives the windows of a config's services, from Prometheus or from the built-in scraper.
 // It is safe for concurrent use.
 type Source struct {
-	recipes          []*recipe
+	watches          []*watch
 	interval, window time.Duration
 	offset           time.Duration
 
-	// Either the first two are set, or the last.
+	// One of the two is set.
 	client  *promapi.Client
-	reader  *promapi.Reader
 	scraper *scrape.Scraper
+
+	started atomic.Bool // Collect has been called
+
+	mu     sync.Mutex
+	reader *promapi.Reader
+	groups []series.Group // that the reader was made for
 }
 
 // NewSource prepares the queries of a loaded config. It makes no request yet.
@@ -41,32 +49,21 @@ func NewSource(c *config.Config) (*Source, error) {
 		if s.client, err = promapi.New(*c.Prometheus); err != nil {
 			return nil, err
 		}
-		scope = s.client.Scope()
+		scope, s.offset = s.client.Scope(), c.Prometheus.Offset
 	}
 	for _, service := range c.Services {
-		r, err := newRecipe(service, scope)
+		r, err := newRecipe(service, scope, c.Prometheus == nil)
 		if err != nil {
 			return nil, fmt.Errorf("service %q: %w", service.Name, err)
 		}
-		s.recipes = append(s.recipes, r)
+		s.watches = append(s.watches, newWatch(r, c.Window, c.Interval))
 	}
 	if c.Prometheus == nil {
-		s.scraper, err = scrape.New(c, queriesOf(s.recipes))
-	} else {
-		s.offset, s.reader = c.Prometheus.Offset, promapi.NewReader(s.client, s.window, queriesOf(s.recipes))
-	}
-	if err != nil {
-		return nil, err
+		if s.scraper, err = scrape.New(c, groupsOf(s.watches)); err != nil {
+			return nil, err
+		}
 	}
 	return s, nil
-}
-
-func queriesOf(recipes []*recipe) [][]series.Query {
-	groups := make([][]series.Query, len(recipes))
-	for i, r := range recipes {
-		groups[i] = r.queries
-	}
-	return groups
 }
 
 // Close releases connections and watches.
@@ -83,28 +80,61 @@ func (s *Source) Close() {
 // It calls deliver once for each service, as soon as that service's own queries are back, and so from
 // several goroutines at once. It returns when every call has. With an error, the window holds whatever
 // did come back. The scraper's first windows have no rates yet, and no error.
+//
+// A service's window is longer than the configured one where its series change too seldom for that.
 func (s *Source) Collect(ctx context.Context, now time.Time, deliver func(service string, w Window, err error)) {
-	s.read(ctx, now, func(r *recipe, w Window, answers []series.Answer) {
-		err := r.failure(answers)
+	at := s.timeOf(now)
+	// Only the first windows wait for a survey, and not for long.
+	if s.client != nil && !s.started.Swap(true) {
+		limited, cancel := context.WithTimeout(ctx, s.interval/3)
+		s.surveyDue(limited, at)
+		cancel()
+	}
+	var answered atomic.Bool
+	s.read(ctx, at, func(service int, w Window, answers []series.Answer) {
+		watch := s.watches[service]
+		err := watch.failure(answers)
+		if err == nil {
+			answered.Store(true)
+		}
 		if err == nil && len(w.Classes) == 0 && w.Seconds > 0 {
-			err = fmt.Errorf("%w: %s", ErrNoData, r.silence(answers))
+			err = fmt.Errorf("%w: %s", ErrNoData, watch.silence(answers))
 		}
 		if w.Seconds > 0 { // the scraper's baseline is no gap, as its next windows are shorter to match
-			r.live.mend(&w, s.window+s.interval)
+			watch.mend(&w)
 		}
-		deliver(r.service.Name, w, err)
+		deliver(watch.service.Name, w, err)
 	})
+	if s.client != nil && answered.Load() {
+		s.surveyDue(ctx, at)
+	}
 }
 
-func (s *Source) read(ctx context.Context, now time.Time, deliver func(*recipe, Window, []series.Answer)) {
-	at := now.Add(-s.offset).Truncate(time.Millisecond).UTC()
-	assemble := func(group int, answers []series.Answer, covered time.Duration) {
-		r := s.recipes[group]
-		deliver(r, r.windows(answers, promapi.Instant(at), covered)[0], answers)
+func (s *Source) timeOf(now time.Time) time.Time {
+	return now.Add(-s.offset).Truncate(time.Millisecond).UTC()
+}
+
+func (s *Source) read(ctx context.Context, at time.Time, deliver func(service int, w Window, answers []series.Answer)) {
+	assemble := func(service int, answers []series.Answer, covered time.Duration) {
+		watch := s.watches[service]
+		watch.forgiveDown(answers)
+		w := watch.windows(answers, promapi.Instant(at), covered)[0]
+		watch.vet(&w, answers, 0)
+		deliver(service, w, answers)
 	}
-	if s.scraper != nil {
-		s.scraper.Read(ctx, at, assemble)
+	if groups := groupsOf(s.watches); s.scraper != nil {
+		s.scraper.Read(ctx, at, groups, assemble)
 	} else {
-		s.reader.Read(ctx, promapi.Instant(at), assemble)
+		s.readerOf(groups).Read(ctx, promapi.Instant(at), assemble)
 	}
+}
+
+// readerOf plans the queries anew when a window has changed.
+func (s *Source) readerOf(groups []series.Group) *promapi.Reader {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.reader == nil || !slices.EqualFunc(s.groups, groups, func(a, b series.Group) bool { return a.Window == b.Window }) {
+		s.reader, s.groups = promapi.NewReader(s.client, groups), groups
+	}
+	return s.reader
 }

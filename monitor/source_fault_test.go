@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -28,6 +29,18 @@ func answering(status int, body string) http.HandlerFunc {
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, body)
 	}
+}
+
+// serveLoad has no series for the queries about samples and targets.
+func serveLoad(t *testing.T, handler http.HandlerFunc) string {
+	vetting := regexp.MustCompile(`^\w+ by \(job,instance`)
+	return serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if vetting.MatchString(r.FormValue("query")) {
+			_, _ = io.WriteString(w, vector(""))
+			return
+		}
+		handler(w, r)
+	})
 }
 
 func hang(_ http.ResponseWriter, r *http.Request) {
@@ -94,12 +107,15 @@ func TestSenselessValuesAreUnknown(t *testing.T) {
 
 func TestWarningsMakeAWindowPartial(t *testing.T) {
 	for extra, want := range map[string]bool{
-		`"warnings":["store 3 is down"],`:            true,
-		`"isPartial":true,`:                          true,
-		`"isPartial":false,"infos":["x"],`:           false,
-		`"warnings":["PromQL info: not a counter"],`: false,
+		`"warnings":["store 3 is down"],`:                         true,
+		`"isPartial":true,`:                                       true,
+		`"isPartial":false,"infos":["x"],`:                        false,
+		`"warnings":["PromQL info: not a counter"],`:              false,
+		`"warnings":["No StoreAPIs matched for this query"],`:     false,
+		`"warnings":["an old bucket is slow"],`:                   false,
+		`"warnings":["an old bucket is slow","store 3 is down"],`: true,
 	} {
-		got := collect(t.Context(), sourceOf(t, "prometheus: {url: 'http://%s'}"+oneService, serve(t, answering(200, vector(extra, "3")))), epoch)["s"]
+		got := collect(t.Context(), sourceOf(t, "prometheus: {url: 'http://%s', ignore_warnings: old bucket}"+oneService, serveLoad(t, answering(200, vector(extra, "3")))), epoch)["s"]
 		if got.Partial != want || got.err != nil || got.Tiers["app"].CPU != Read(3) {
 			t.Errorf("%s gave %+v", extra, got)
 		}
@@ -155,7 +171,7 @@ func TestServicesShareQueriesWithinTheConcurrency(t *testing.T) {
 		values[i] = fmt.Sprint(i)
 	}
 	var queries, running atomic.Int32
-	address := serve(t, func(w http.ResponseWriter, _ *http.Request) {
+	address := serveLoad(t, func(w http.ResponseWriter, _ *http.Request) {
 		queries.Add(1)
 		if running.Add(1) > 2 {
 			t.Error("more than 2 queries at once")
@@ -178,7 +194,7 @@ func TestServicesShareQueriesWithinTheConcurrency(t *testing.T) {
 func TestOneBadServiceLeavesItsSharedQuery(t *testing.T) {
 	var shared atomic.Int32
 	var cured atomic.Bool
-	address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+	address := serveLoad(t, func(w http.ResponseWriter, r *http.Request) {
 		query := r.FormValue("query")
 		if strings.Contains(query, "|") {
 			shared.Add(1)
@@ -204,7 +220,7 @@ func TestOneBadServiceLeavesItsSharedQuery(t *testing.T) {
 }
 
 func TestSlowServiceDelaysNoOther(t *testing.T) {
-	address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+	address := serveLoad(t, func(w http.ResponseWriter, r *http.Request) {
 		if strings.Contains(r.FormValue("query"), "slow") {
 			hang(w, r)
 		}
@@ -227,14 +243,14 @@ services:
 }
 
 func TestHistoryShortensItsPagesAndSparesOtherServices(t *testing.T) {
-	address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+	address := serveLoad(t, func(w http.ResponseWriter, r *http.Request) {
 		var start, end int
 		_, _ = fmt.Sscan(r.FormValue("start")+" "+r.FormValue("end"), &start, &end)
 		switch {
 		case r.FormValue("query") == "wrong(":
 			answering(400, `{"status":"error","error":"parse error"}`)(w, r)
 		case end-start > 15*200:
-			answering(422, `{"status":"error","error":"query processing would load too many samples"}`)(w, r)
+			answering(422, `{"status":"error","error":"cannot select more than -search.maxSamplesPerQuery=100 samples"}`)(w, r)
 		default: // a sample at the page's start, and one outside it
 			fmt.Fprintf(w, `{"status":"success","data":{"result":[{"metric":{},"values":[[%d,"9"],[%d,"2"]]}]}}`, start-15, start)
 		}
@@ -262,16 +278,19 @@ func TestAStrugglingServerGetsNoMoreQueries(t *testing.T) {
 			queries.Add(1)
 			answering(status, `{"status":"error","error":"`+message+`"}`)(w, r)
 		})
-		got := collect(t.Context(), sourceOf(t, "prometheus: {url: 'http://%s'}%s", address, fleet(20)), epoch)
-		if got["j0"].err == nil || queries.Load() != 1 {
-			t.Errorf("status %d gave %v after %d queries, want an error after 1", status, got["j0"].err, queries.Load())
+		source := sourceOf(t, "prometheus: {url: 'http://%s'}%s", address, fleet(20))
+		collect(t.Context(), source, epoch) // with the first survey
+		queries.Store(0)
+		// One query each for the rates, the samples' times and the targets that are down.
+		if got := collect(t.Context(), source, epoch.Add(time.Hour)); got["j0"].err == nil || queries.Load() != 3 {
+			t.Errorf("status %d gave %v after %d queries, want an error after 3", status, got["j0"].err, queries.Load())
 		}
 	}
 }
 
 func TestWindowsAfterAnOutageArePartial(t *testing.T) {
 	var down atomic.Bool
-	address := serve(t, func(w http.ResponseWriter, _ *http.Request) {
+	address := serveLoad(t, func(w http.ResponseWriter, _ *http.Request) {
 		if down.Load() {
 			w.WriteHeader(http.StatusBadGateway)
 			return

@@ -1,15 +1,11 @@
 package monitor
 
-import (
-	"sync"
-	"time"
-)
+import "time"
 
 // gap remembers when the source last had no requests of a service. Until a whole window has passed,
 // a rate is what has been seen over the whole range, so rates read low while latencies are right.
 // The two together would teach that latency does not depend on load.
 type gap struct {
-	mu     sync.Mutex
 	last   time.Time
 	failed bool // the last pass did
 }
@@ -17,8 +13,6 @@ type gap struct {
 // mend takes the latencies out of a window that reaches into a gap, and marks it partial.
 // The reach is a window and an interval, as the series may have appeared at any time between two passes.
 func (g *gap) mend(w *Window, reach time.Duration) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
 	failedBefore := g.failed
 	g.failed = len(w.Classes) == 0 && w.Partial
 	if len(w.Classes) == 0 {
@@ -31,7 +25,7 @@ func (g *gap) mend(w *Window, reach time.Duration) {
 	if since := w.Time.Sub(g.last); since <= 0 || since >= reach {
 		return
 	}
-	w.Partial = true
+	w.doubt("the window reaches into a time without request metrics")
 	for name, class := range w.Classes {
 		w.Classes[name] = ClassWindow{Rate: class.Rate, Errors: class.Errors, Users: class.Users}
 	}

@@ -39,8 +39,11 @@ func (s *Source) History(ctx context.Context, from, to time.Time, deliver func(s
 	first, last := (from.UnixMilli()+step-1)/step, to.UnixMilli()/step
 	all := promapi.Times{Start: time.UnixMilli(first * step).UTC(), Step: time.Duration(step) * time.Millisecond, Points: int(last - first + 1)}
 	var firstFailure error
-	for recipes := range slices.Chunk(s.recipes, pageServices) {
-		p := pager{Source: s, recipes: recipes, failures: make([]error, len(recipes)), gaps: make([]gap, len(recipes))}
+	for live := range slices.Chunk(s.watches, pageServices) {
+		p := pager{client: s.client.Patient(), span: surveySpan(s.window), failures: make([]error, len(live))}
+		for _, w := range live {
+			p.watches = append(p.watches, newWatch(w.recipe, s.window, s.interval))
+		}
 		if err := p.run(ctx, all, deliver); err != nil {
 			return err
 		}
@@ -51,14 +54,14 @@ func (s *Source) History(ctx context.Context, from, to time.Time, deliver func(s
 
 // pager reads a few services' history.
 type pager struct {
-	*Source
-	recipes  []*recipe
+	client   *promapi.Client
+	span     time.Duration // of a survey
+	watches  []*watch
 	failures []error
-	gaps     []gap
 }
 
 func (p *pager) run(ctx context.Context, all promapi.Times, deliver func(string, Window) error) error {
-	size := min(pagePoints, pageWindows/len(p.recipes))
+	size := min(pagePoints, pageWindows/len(p.watches))
 	for done := 0; done < all.Points; {
 		var live []int
 		for i, err := range p.failures {
@@ -70,23 +73,24 @@ func (p *pager) run(ctx context.Context, all promapi.Times, deliver func(string,
 			return nil
 		}
 		page := promapi.Times{Start: all.At(done), Step: all.Step, Points: min(size, all.Points-done)}
-		windows, errs := p.page(ctx, live, page)
+		answers, errs := p.page(ctx, live, page)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		err := errors.Join(errs...)
-		if errors.Is(err, promapi.ErrTooLarge) && page.Points > 1 || errors.Is(err, promapi.ErrTimeout) && page.Points > pagePoints/16 {
+		if needsShorterPage(errors.Join(errs...), page) {
 			size = (page.Points + 3) / 4
 			continue
 		}
 		for n, i := range live {
-			name := p.recipes[i].service.Name
+			watch := p.watches[i]
+			name := watch.service.Name
 			if errs[n] != nil {
 				p.failures[i] = fmt.Errorf("service %q from %s: %w", name, page.Start.Format(time.RFC3339), errs[n])
 				continue
 			}
-			for _, w := range windows[n] {
-				p.gaps[i].mend(&w, p.window+p.interval)
+			for point, w := range watch.windows(answers[n], page, watch.window) {
+				watch.vet(&w, answers[n], point)
+				watch.mend(&w)
 				if err := deliver(name, w); err != nil {
 					return err
 				}
@@ -97,16 +101,28 @@ func (p *pager) run(ctx context.Context, all promapi.Times, deliver func(string,
 	return nil
 }
 
-func (p *pager) page(ctx context.Context, live []int, times promapi.Times) ([][]Window, []error) {
-	recipes := make([]*recipe, len(live))
+func needsShorterPage(err error, page promapi.Times) bool {
+	return errors.Is(err, promapi.ErrTooLarge) && page.Points > 1 || errors.Is(err, promapi.ErrTimeout) && page.Points > pagePoints/16
+}
+
+func (p *pager) page(ctx context.Context, live []int, times promapi.Times) ([][]series.Answer, []error) {
+	watches := make([]*watch, len(live))
 	for n, i := range live {
-		recipes[n] = p.recipes[i]
+		watches[n] = p.watches[i]
 	}
-	windows, errs := make([][]Window, len(live)), make([]error, len(live))
-	promapi.NewReader(p.client.Patient(), p.window, queriesOf(recipes)).Read(ctx, times, func(n int, answers []series.Answer, covered time.Duration) {
-		if errs[n] = recipes[n].failure(answers); errs[n] == nil {
-			windows[n] = recipes[n].windows(answers, times, covered)
-		}
+	// A survey every half span, from the page's start to its end.
+	surveyed := promapi.Instant(times.Start)
+	if length := time.Duration(times.Points-1) * times.Step; length > 0 {
+		steps := 2*length/p.span + 1
+		surveyed.Step, surveyed.Points = (length / steps).Truncate(time.Millisecond), int(steps)+1
+	}
+	answers, errs := make([][]series.Answer, len(live)), make([]error, len(live))
+	if err := survey(ctx, p.client, watches, surveyed); needsShorterPage(err, times) {
+		return answers, slices.Repeat([]error{err}, len(live))
+	}
+	promapi.NewReader(p.client, groupsOf(watches)).Read(ctx, times, func(n int, own []series.Answer, _ time.Duration) {
+		watches[n].forgiveDown(own)
+		answers[n], errs[n] = own, watches[n].failure(own)
 	})
-	return windows, errs
+	return answers, errs
 }

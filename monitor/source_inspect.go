@@ -15,6 +15,8 @@ type Inspection struct {
 	Queries []QueryResult
 	// Unmatched are the class labels' values in the traffic that matches no class.
 	Unmatched []string
+	// Widened says why the window is longer than the configured one.
+	Widened string
 }
 
 // QueryResult says what came back for one query.
@@ -30,13 +32,22 @@ type QueryResult struct {
 
 // Inspect is Collect for finding mistakes in a config. The result is in the order of its services.
 func (s *Source) Inspect(ctx context.Context, now time.Time) []Inspection {
-	inspections := make([]Inspection, len(s.recipes))
-	s.read(ctx, now, func(r *recipe, w Window, answers []series.Answer) {
-		inspection := Inspection{Window: w, Unmatched: r.traffic.unmatched(answers)}
+	inspections, at := make([]Inspection, len(s.watches)), s.timeOf(now)
+	if s.client != nil {
+		s.surveyDue(ctx, at)
+	}
+	s.read(ctx, at, func(service int, w Window, answers []series.Answer) {
+		r := s.watches[service]
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		inspection := Inspection{Window: w, Unmatched: r.traffic.unmatched(answers), Widened: r.widened}
 		for i, a := range answers {
-			inspection.Queries = append(inspection.Queries, QueryResult{r.signals[i], r.queries[i].PromQL(s.window), len(a.Rows), a.Warning, a.Err})
+			inspection.Queries = append(inspection.Queries, QueryResult{r.signals[i], r.queries[i].PromQL(r.window), len(a.Rows), a.Warning, a.Err})
 		}
-		inspections[slices.Index(s.recipes, r)] = inspection
+		if r.unsurveyed != nil {
+			inspection.Queries = append(inspection.Queries, QueryResult{Signal: "pace of samples", Err: r.unsurveyed})
+		}
+		inspections[service] = inspection
 	})
 	return inspections
 }

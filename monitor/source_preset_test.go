@@ -50,3 +50,37 @@ func TestPresetsInPrometheus(t *testing.T) {
 		t.Errorf("outside Kubernetes (-want +got):\n%s", diff)
 	}
 }
+
+func TestPresetsAmongTraps(t *testing.T) {
+	t.Parallel()
+	text := `prometheus: {url: ` + promtest.Prometheus(t, promtest.Options{History: promtest.Traps(epoch)}).URL + `, matchers: '{cluster="eu"}'}
+services:`
+	for namespace, keys := range map[string][2]string{
+		"istio":    {"istio, workload: web", "name: web"},
+		"nginx":    {"ingress-nginx, workload: web", "name: web"},
+		"grpc":     {"traefik, workload: web", "name: web"},
+		"route":    {"traefik, workload: web-public", "name: web"},
+		"trimmed":  {"micrometer, workload: web", "name: web"},
+		"argo":     {"micrometer, workload: web", "name: web, kind: Rollout"},
+		"renamed":  {"micrometer, workload: web", "name: app, effector: {kubernetes: {kind: Rollout, name: web}}"},
+		"stateful": {"micrometer, workload: web", "name: web, effector: {kubernetes: {kind: StatefulSet}}"},
+	} {
+		text += fmt.Sprintf("\n- {name: %s, namespace: %[1]s, requests: {preset: %s}, tiers: [{%s, requests: {preset: %[2]s}}]}", namespace, keys[0], keys[1])
+	}
+	text += `
+- name: own
+  requests: {rate: {query: 'rate(nginx_ingress_controller_requests{$matchers,status="200",path="/"}[$window])'}}`
+	for name, w := range collect(t.Context(), sourceOf(t, "%s", text), epoch) {
+		all := w.Classes["all"]
+		want, got := []float64{100}, []float64{all.Rate.Or(-1)}
+		for _, tier := range w.Tiers {
+			got = append(got, all.Errors.Or(-1), all.Mean, tier.Replicas.Or(-1), tier.CPU.Or(-1), tier.Rate.Or(-1))
+		}
+		if name != "own" {
+			want = append(want, 10, 0.08, 2, 0.6, 110)
+		}
+		if diff := diffWindows(want, got, 1e-6); diff != "" || w.err != nil || w.Partial {
+			t.Errorf("%s: %v %s; rate, errors, mean, and the tier's replicas, CPU and rate:\n%s", name, w.err, w.Doubt, diff)
+		}
+	}
+}

@@ -2,6 +2,7 @@
 package monitor
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/apemd/apemd/model"
@@ -16,9 +17,13 @@ type Window struct {
 	Seconds float64                `json:"seconds"` // the range that its rates cover
 	Classes map[string]ClassWindow `json:"classes,omitempty"`
 	Tiers   map[string]TierWindow  `json:"tiers,omitempty"`
-	// Partial is set when the source warned that its answer may be incomplete.
+	// Partial is set when samples may be missing, so that the load may be higher than it reads.
 	Partial bool `json:"partial,omitempty"`
+	// Doubt is the first reason for that which a Source found. Files do not keep it.
+	Doubt string `json:"-"`
 }
+
+func (w *Window) doubt(reason string) { w.Partial, w.Doubt = true, cmp.Or(w.Doubt, reason) }
 
 // ClassWindow is what one class of request did in a window.
 type ClassWindow struct {

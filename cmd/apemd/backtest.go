@@ -39,7 +39,7 @@ have used and the minutes in which the objectives would have held.
 
 The recommendations were not followed, so the last two are the model's estimate, and are marked so.
 A minute in which a replica would carry clearly more than any was seen to is unproven, not held.
-Nothing is scaled or stored.`,
+Over a range it reports on every service, unless --service names one. Nothing is scaled or stored.`,
 		Example: `  apemd backtest --config examples/shop.yaml examples/shop-windows.csv
   apemd backtest --config apemd.yaml --from 7d --html report.html`,
 		RunE: flags.run,
@@ -54,10 +54,44 @@ Nothing is scaled or stored.`,
 }
 
 func (f *backtestFlags) run(cmd *cobra.Command, args []string) error {
-	cfg, service, err := f.load()
+	cfg, err := f.loadConfig()
 	if err != nil {
 		return err
 	}
+	// A file holds one service's windows, and a page one report.
+	if f.service == "" && len(cfg.Services) > 1 && len(args) == 0 && f.past.from != "" && f.html == "" {
+		return f.runAll(cmd, cfg)
+	}
+	service, err := cfg.Service(f.service)
+	if err != nil {
+		return err
+	}
+	return f.runOne(cmd, args, cfg, service)
+}
+
+// runAll reports on each service in turn. It passes over one without a past, but fails if none has one.
+func (f *backtestFlags) runAll(cmd *cobra.Command, cfg *config.Config) error {
+	reported := false
+	for _, service := range cfg.Services {
+		if reported && !f.asJSON {
+			fmt.Fprintln(cmd.OutOrStdout())
+		}
+		switch err := f.runOne(cmd, nil, cfg, service); {
+		case err == nil:
+			reported = true
+		case errors.Is(err, errNoPast), errors.Is(err, backtest.ErrNoData):
+			fmt.Fprintf(cmd.ErrOrStderr(), "%s is left out: %v\n", service.Name, err)
+		default:
+			return err
+		}
+	}
+	if !reported {
+		return failed(errors.New("no service has request metrics in that range"))
+	}
+	return nil
+}
+
+func (f *backtestFlags) runOne(cmd *cobra.Command, args []string, cfg *config.Config, service config.Service) error {
 	windows, err := f.windows(cmd, args, cfg, service)
 	if err != nil {
 		return err

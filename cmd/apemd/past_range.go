@@ -20,6 +20,8 @@ import (
 // maxPastWindows is nearly a year at 15 s.
 const maxPastWindows = 2_000_000
 
+var errNoPast = errors.New("found no request metrics")
+
 // pastRange is --from and --to, for the commands that read Prometheus's history.
 type pastRange struct{ from, to string }
 
@@ -123,8 +125,8 @@ func (r pastRange) read(cmd *cobra.Command, c *config.Config, service config.Ser
 	case errors.Is(err, monitor.ErrNoHistory):
 		return err
 	case err == nil && !traffic:
-		err = fmt.Errorf("found no request metrics of %q from %s to %s; check the range against Prometheus's retention, and try 'apemd check --live'",
-			service.Name, from.UTC().Format(time.RFC3339), to.UTC().Format(time.RFC3339))
+		err = fmt.Errorf("%w of %q from %s to %s; check the range against Prometheus's retention, and try 'apemd check --live'",
+			errNoPast, service.Name, from.UTC().Format(time.RFC3339), to.UTC().Format(time.RFC3339))
 	}
 	return failed(err)
 }

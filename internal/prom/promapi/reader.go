@@ -6,7 +6,6 @@ import (
 	"maps"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/apemd/apemd/internal/prom/series"
 )
@@ -20,8 +19,7 @@ const passesApart = 20
 // which then stay apart for a while, and questions that have timed out share half of the slots.
 type Reader struct {
 	client    *Client
-	window    time.Duration
-	groups    [][]series.Query
+	groups    []series.Group
 	questions []*question
 
 	mu      sync.Mutex
@@ -31,9 +29,9 @@ type Reader struct {
 }
 
 // NewReader prepares the queries.
-func NewReader(client *Client, window time.Duration, groups [][]series.Query) *Reader {
+func NewReader(client *Client, groups []series.Group) *Reader {
 	return &Reader{
-		client: client, window: window, groups: groups, questions: distinct(groups, window),
+		client: client, groups: groups, questions: distinct(groups),
 		apart: map[*question]int{}, slow: map[*question]bool{},
 	}
 }
@@ -53,9 +51,9 @@ type pass struct {
 func (r *Reader) Read(ctx context.Context, times Times, deliver series.Deliver) {
 	p := &pass{Reader: r, times: times, deliver: deliver}
 	p.answers, p.waiting = make([][]series.Answer, len(r.groups)), make([]atomic.Int32, len(r.groups))
-	for i, queries := range r.groups {
-		p.answers[i] = make([]series.Answer, len(queries))
-		p.waiting[i].Store(int32(len(queries)))
+	for i, g := range r.groups {
+		p.answers[i] = make([]series.Answer, len(g.Queries))
+		p.waiting[i].Store(int32(len(g.Queries)))
 	}
 	quick, slow := r.plan()
 	p.startFairly(ctx, quick)
@@ -81,7 +79,7 @@ func (r *Reader) plan() (quick, slow []*batch) {
 				together = append(together, q)
 			}
 		}
-		r.batches = append(share(together, r.window), single...)
+		r.batches = append(share(together), single...)
 	}
 	for _, b := range r.batches {
 		if r.slow[b.questions[0]] {
@@ -143,15 +141,40 @@ func (p *pass) run(ctx context.Context, b *batch) {
 		p.start(ctx, parts, p.halfWidth())
 		return
 	}
-	kinds := b.kinds(answer.Rows)
-	for _, q := range b.questions {
-		part := b.part(q, answer, kinds)
-		for _, a := range q.askers {
+	if answer.Warning == "" || !p.narrowWarning(ctx, b) {
+		p.hand(b, answer)
+	}
+}
+
+// narrowWarning asks a batch again in halves, so that a warning reaches only those whom it is about.
+// Where both halves warn the cause is the server's, and for a while no more time goes into it.
+func (p *pass) narrowWarning(ctx context.Context, b *batch) (handed bool) {
+	if len(b.questions) == 1 || b.unsplit.Add(-1) >= 0 {
+		return false
+	}
+	halves := b.halves()
+	answers := [2]series.Answer{p.client.Query(ctx, halves[0].promQL, p.times), p.client.Query(ctx, halves[1].promQL, p.times)}
+	if answers[0].Err != nil || answers[1].Err != nil || answers[0].Warning != "" && answers[1].Warning != "" {
+		b.unsplit.Store(passesApart)
+		return false
+	}
+	for i, half := range halves {
+		if answers[i].Warning == "" || !p.narrowWarning(ctx, half) {
+			p.hand(half, answers[i])
+		}
+	}
+	return true
+}
+
+// hand gives each asker its part, and delivers the groups that are then whole.
+func (p *pass) hand(b *batch, answer series.Answer) {
+	for i, part := range b.parts(answer) {
+		for _, a := range b.questions[i].askers {
 			p.answers[a.group][a.position] = part
 			if p.waiting[a.group].Add(-1) == 0 {
 				answers := p.answers[a.group]
 				p.answers[a.group] = nil // a pass never holds every reply
-				p.running.Go(func() { p.deliver(a.group, answers, p.window) })
+				p.running.Go(func() { p.deliver(a.group, answers, p.groups[a.group].Window) })
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/apemd/apemd/internal/prom/selector"
@@ -17,6 +18,7 @@ const batchSize = 50
 // question is a distinct query, and everyone who asks it.
 type question struct {
 	series.Query
+	window time.Duration
 	promQL string
 	askers []asker
 }
@@ -29,17 +31,19 @@ type batch struct {
 	questions []*question
 	// differing are the positions of the matchers that tell the questions apart.
 	differing []int
+	// unsplit is how many more of its warnings are taken to be about all of its questions.
+	unsplit atomic.Int64
 }
 
-func distinct(groups [][]series.Query, window time.Duration) []*question {
+func distinct(groups []series.Group) []*question {
 	var questions []*question
 	byText := map[string]*question{}
-	for group, queries := range groups {
-		for position, query := range queries {
-			text := query.PromQL(window)
+	for group, g := range groups {
+		for position, query := range g.Queries {
+			text := query.PromQL(g.Window)
 			key := fmt.Sprint(query.Func, text)
 			if byText[key] == nil {
-				byText[key] = &question{Query: query, promQL: text}
+				byText[key] = &question{Query: query, window: g.Window, promQL: text}
 				questions = append(questions, byText[key])
 			}
 			byText[key].askers = append(byText[key].askers, asker{group, position})
@@ -52,7 +56,7 @@ func positive(m selector.Matcher) bool { return m.Op == selector.Equal || m.Op =
 
 // shape is the same for questions that differ only in the values of their positive matchers.
 func (q *question) shape() string {
-	shape := fmt.Sprintf("%d %q %q %q", q.Func, q.Text, q.Selector.Metric, q.By)
+	shape := fmt.Sprintf("%d %d %q %q %q", q.Func, q.window, q.Text, q.Selector.Metric, q.By)
 	for _, m := range q.Selector.Matchers {
 		if positive(m) {
 			shape += " " + selector.Label(m.Label)
@@ -64,7 +68,7 @@ func (q *question) shape() string {
 }
 
 // share joins questions of one shape. Batches keep the questions' order, so that early services finish early.
-func share(questions []*question, window time.Duration) []*batch {
+func share(questions []*question) []*batch {
 	var batches []*batch
 	open := map[string]*batch{}
 	for _, q := range questions {
@@ -76,12 +80,17 @@ func share(questions []*question, window time.Duration) []*batch {
 		open[shape].questions = append(open[shape].questions, q)
 	}
 	for _, b := range batches {
-		b.compose(window)
+		b.compose()
 	}
 	return batches
 }
 
 func alone(q *question) *batch { return &batch{promQL: q.promQL, questions: []*question{q}} }
+
+func (b *batch) halves() []*batch {
+	middle := len(b.questions) / 2
+	return append(share(b.questions[:middle]), share(b.questions[middle:])...)
+}
 
 // soleAsker returns the group that waits for this batch, if there is only one.
 func (b *batch) soleAsker() (group int, sole bool) {
@@ -95,10 +104,13 @@ func (b *batch) soleAsker() (group int, sole bool) {
 }
 
 // compose asks for the union of the questions' series, kept apart by the labels in which they differ.
-func (b *batch) compose(window time.Duration) {
+func (b *batch) compose() {
 	union := b.questions[0].Query
 	union.Selector, union.By = union.Selector.With(), slices.Clone(union.By)
 	for i, first := range union.Selector.Matchers {
+		if !positive(first) {
+			continue
+		}
 		var choices []string
 		for _, q := range b.questions {
 			m := q.Selector.Matchers[i]
@@ -119,51 +131,82 @@ func (b *batch) compose(window time.Duration) {
 			union.By = append(union.By, first.Label)
 		}
 	}
-	b.promQL = union.PromQL(window)
+	b.promQL = union.PromQL(b.questions[0].window)
 }
 
 // kinds sorts an answer's rows by the labels in which the questions differ. A question takes or leaves a kind whole.
 func (b *batch) kinds(rows []series.Row) [][]series.Row {
-	if len(b.differing) == 0 {
-		return nil
-	}
-	var kinds [][]series.Row
+	var sizes []int
 	var key []byte
-	positions := map[string]int{}
-	for _, row := range rows {
+	kindOf, positions := make([]int, len(rows)), map[string]int{}
+	for r, row := range rows {
 		key = key[:0]
 		for _, i := range b.differing {
 			key = append(key, row.Labels.Get(b.questions[0].Selector.Matchers[i].Label)...)
 			key = append(key, 0xff) // not in any UTF-8 text
 		}
-		at, known := positions[string(key)]
+		kind, known := positions[string(key)]
 		if !known {
-			at, positions[string(key)] = len(kinds), len(kinds)
-			kinds = append(kinds, make([]series.Row, 0, len(rows)/len(b.questions)))
+			kind, positions[string(key)], sizes = len(sizes), len(sizes), append(sizes, 0)
 		}
-		kinds[at] = append(kinds[at], row)
+		kindOf[r] = kind
+		sizes[kind]++
+	}
+	kinds, room := make([][]series.Row, len(sizes)), make([]series.Row, len(rows))
+	for kind, size := range sizes {
+		kinds[kind], room = room[:0:size], room[size:]
+	}
+	for r, row := range rows {
+		kinds[kindOf[r]] = append(kinds[kindOf[r]], row)
 	}
 	return kinds
 }
 
-// part picks one question's rows from the batch's answer and its kinds.
-func (b *batch) part(q *question, whole series.Answer, kinds [][]series.Row) series.Answer {
+// parts splits an answer among the questions. One that gets nothing takes any rows that nobody has claimed
+// and that match it in another case, as Azure Monitor may spell them.
+func (b *batch) parts(whole series.Answer) []series.Answer {
+	parts := slices.Repeat([]series.Answer{whole}, len(b.questions))
 	if len(b.differing) == 0 {
-		return whole
+		return parts
 	}
-	own := selector.Selector{}
-	for _, i := range b.differing {
-		own.Matchers = append(own.Matchers, q.Selector.Matchers[i])
+	kinds := b.kinds(whole.Rows)
+	claimed := make([]bool, len(kinds))
+	for i, q := range b.questions {
+		parts[i].Rows = pick(kinds, b.own(q), claimed)
 	}
-	part := series.Answer{Warning: whole.Warning, Err: whole.Err}
-	for _, rows := range kinds {
-		switch {
-		case !own.Matches(rows[0].Labels):
-		case part.Rows == nil:
-			part.Rows = slices.Clip(rows) // shared with other questions, so a second kind must make a copy
-		default:
-			part.Rows = append(part.Rows, rows...)
+	var left [][]series.Row
+	for k, rows := range kinds {
+		if !claimed[k] {
+			left = append(left, rows)
 		}
 	}
-	return part
+	for i, q := range b.questions {
+		if parts[i].Rows == nil && left != nil {
+			parts[i].Rows = pick(left, b.own(q).AnyCase(), claimed)
+		}
+	}
+	return parts
+}
+
+// own is the matchers that tell a question from the rest of its batch.
+func (b *batch) own(q *question) selector.Selector {
+	own := selector.Selector{Matchers: make([]selector.Matcher, len(b.differing))}
+	for n, i := range b.differing {
+		own.Matchers[n] = q.Selector.Matchers[i]
+	}
+	return own
+}
+
+func pick(kinds [][]series.Row, own selector.Selector, claimed []bool) (picked []series.Row) {
+	for k, rows := range kinds {
+		if !own.Matches(rows[0].Labels) {
+			continue
+		}
+		if claimed[k] = true; picked == nil {
+			picked = slices.Clip(rows) // shared with other questions, so a second kind must make a copy
+		} else {
+			picked = append(picked, rows...)
+		}
+	}
+	return picked
 }

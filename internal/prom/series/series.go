@@ -23,6 +23,15 @@ const (
 	Average                // each series' mean over the window
 	Present                // 1 for each series seen within the window
 	Custom                 // the user's own PromQL
+
+	// These tell whether the others can be believed. All give the highest over series.
+	Stamp    // the epoch seconds of the newest sample of each series that is not marked stale
+	Down     // 1 for a target whose last scrape failed
+	Samples  // how many a series has in the window
+	Changes  // how often its value changed
+	Increase // by how much it grew
+	LastStep // the seconds between its last two samples, where it grew between them
+	Period   // the scraper's own: the seconds from one change to the next
 )
 
 // Query is one question.
@@ -31,6 +40,13 @@ type Query struct {
 	Selector selector.Selector
 	By       []string // labels that the answer must keep apart; it may keep more
 	Text     string   // of a Custom query
+	Jump     float64  // of a Period: the least growth that tells a cached value from a rare event
+}
+
+// Group is queries that are answered together, over one window.
+type Group struct {
+	Queries []Query
+	Window  time.Duration
 }
 
 // Within narrows a query to a cluster or tenant. The user's own has the matchers only where it says $matchers.
@@ -66,10 +82,11 @@ func (q Query) PromQL(window time.Duration) string {
 		by = " by (" + strings.Join(labels, ",") + ") "
 	}
 	now := q.Selector.String()
-	over := "_over_time(" + now + "[" + span + "])"
+	ranged := now + "[" + span + "]"
+	over := "_over_time(" + ranged + ")"
 	switch q.Func {
 	case Rate:
-		return "sum" + by + "(rate(" + now + "[" + span + "]))"
+		return "sum" + by + "(rate(" + ranged + "))"
 	case Current:
 		// The selector alone drops a series once it is marked stale, and the range drops one that lingers unmarked.
 		return "sum" + by + "(" + now + " and count" + over + ")"
@@ -77,18 +94,21 @@ func (q Query) PromQL(window time.Duration) string {
 		return "max" + by + "(" + now + " and count" + over + ")"
 	case Average:
 		return "sum" + by + "(avg" + over + ")"
+	case Stamp:
+		return "max" + by + "(timestamp(" + now + "))"
+	case Down:
+		return "count" + by + "(" + now + " == 0)"
+	case Samples:
+		return "max" + by + "(count" + over + ")"
+	case Changes:
+		return "max" + by + "(changes(" + ranged + "))"
+	case Increase:
+		return "max" + by + "(increase(" + ranged + "))"
+	case LastStep:
+		return "max" + by + "(idelta(" + ranged + ") / (irate(" + ranged + ") > 0) > 0)"
 	default:
 		return "count" + by + "(count" + over + ")"
 	}
-}
-
-// EnoughSamples in a window leave a rate when one is lost.
-const EnoughSamples = 3
-
-// MostSamples is PromQL for the most samples in a window of any series of a selector, or of its histogram.
-func MostSamples(s selector.Selector, window time.Duration) string {
-	span := "[" + model.Duration(window).String() + "])"
-	return "max(count_over_time(" + s.Family().Suffixed("_count").String() + span + " or count_over_time(" + s.String() + span + ")"
 }
 
 // Part says what a row's values are.

@@ -9,13 +9,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/common/model"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/kube"
 	"github.com/apemd/apemd/internal/prom/promapi"
-	"github.com/apemd/apemd/internal/prom/selector"
-	"github.com/apemd/apemd/internal/prom/series"
 	"github.com/apemd/apemd/internal/signals"
 	"github.com/apemd/apemd/monitor"
 )
@@ -74,6 +73,7 @@ func Run(ctx context.Context, c *config.Config, now time.Time) ([]Finding, error
 			return nil, err
 		}
 		defer probe.client.Close()
+		probe.client = probe.client.Patient()
 		probe.at = now.Add(-c.Prometheus.Offset)
 	}
 	cluster := sync.OnceValues(func() (*kube.Client, error) { return kube.NewClient(c.Kubernetes) })
@@ -105,6 +105,7 @@ type exam struct {
 
 func (e *exam) run(ctx context.Context) {
 	e.requests(ctx)
+	e.samples()
 	for _, class := range e.service.Classes {
 		if class.Users.Given() {
 			e.signal(ctx, class.Name+" users", class.Users.Selector, describe(signals.Users, e.Window.Classes[class.Name].Users))
@@ -147,22 +148,24 @@ func (e *exam) signal(ctx context.Context, name, selector, result string) *Findi
 	return f
 }
 
-func (e *exam) warnOfCopies(ctx context.Context, f *Finding, selector string) {
-	if f.Verdict == Problem {
-		return
+// samples reports what the daemon would do about series that are sparse, late or missing.
+func (e *exam) samples() {
+	if e.Widened != "" {
+		e.add("window", model.Duration(e.Window.Seconds*float64(time.Second)).String()).
+			warnIf(true, "%s, so the window is widened and apemd reacts later; scrape or export more often", e.Widened)
 	}
-	jobs := e.probe.summed(ctx, selector, "job")
-	f.warnIf(len(jobs) > 1, "it sums the jobs %s; if they scrape the same thing it counts twice, so add a job matcher", few(jobs))
-	servers := e.probe.summed(ctx, selector, "prometheus_replica")
-	f.warnIf(len(servers) > 1, "it counts once for each of the servers %s; have the source deduplicate on prometheus_replica", few(servers))
-}
-
-// warnOfSparseSamples is for a rate that there is now, but that one late or lost sample would take away.
-func (e *exam) warnOfSparseSamples(ctx context.Context, f *Finding, text string) {
-	if s, err := selector.Parse(text); err == nil && f.Verdict != Problem {
-		samples := e.probe.number(ctx, series.MostSamples(s, e.probe.window))
-		f.warnIf(samples > 0 && samples < series.EnoughSamples,
-			"a window holds only %.0f samples, so the rate will come and go; make window at least four scrape intervals", samples)
+	warned := false
+	for _, q := range e.Queries {
+		if warned = warned || q.Warning != ""; q.Err != nil {
+			if strings.HasSuffix(q.Signal, " samples") && e.findings[0].Result != "failed" {
+				f := e.add(q.Signal, "failed")
+				f.Verdict, f.Advice = Problem, []string{q.Err.Error()}
+			}
+			return
+		}
+	}
+	if e.Window.Doubt != "" && !warned { // a warning is told beside its signal
+		e.add("samples", "incomplete").warnIf(true, "%s; while that lasts no tier would shrink", e.Window.Doubt)
 	}
 }
 

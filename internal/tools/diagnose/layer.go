@@ -48,5 +48,4 @@ func (e *exam) tierRequests(ctx context.Context, tier config.Tier, w monitor.Tie
 		warnOfUnit(f, response, seconds)
 	}
 	e.warnOfCopies(ctx, f, source)
-	e.warnOfSparseSamples(ctx, f, source)
 }

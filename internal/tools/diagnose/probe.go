@@ -15,6 +15,7 @@ import (
 	"github.com/apemd/apemd/internal/files/strictyaml"
 	"github.com/apemd/apemd/internal/prom/promapi"
 	"github.com/apemd/apemd/internal/prom/selector"
+	"github.com/apemd/apemd/internal/prom/series"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -30,6 +31,7 @@ type prober struct {
 
 // values lists a label's values among the series of a selector, or of its histogram.
 func (p *prober) values(ctx context.Context, s selector.Selector, label string) []string {
+	s = s.With(p.client.Scope()...)
 	query := fmt.Sprintf("count by (%s) (%s or %s)", selector.Label(label), s.Family().Suffixed("_count"), s)
 	var values []string
 	for _, row := range p.client.Query(ctx, query, promapi.Instant(p.at)).Rows {
@@ -39,20 +41,12 @@ func (p *prober) values(ctx context.Context, s selector.Selector, label string) 
 	return values
 }
 
-// summed lists the values of a label that a selector's series are summed over, unless it names them itself.
-func (p *prober) summed(ctx context.Context, text, label string) []string {
-	s, err := selector.Parse(text)
-	if err != nil || p.client == nil || constrains(s, label) {
-		return nil
-	}
-	return p.values(ctx, s, label)
-}
-
 // number is the answer to a query that gives one series, or 0.
 func (p *prober) number(ctx context.Context, query string) float64 {
 	if p.client == nil {
 		return 0
 	}
+	query = series.Query{Func: series.Custom, Text: query}.Within(p.client.Scope()).Text
 	for _, row := range p.client.Query(ctx, query, promapi.Instant(p.at)).Rows {
 		return monitor.Read(row.Values[0]).Or(0)
 	}
@@ -89,6 +83,9 @@ func (p *prober) whyEmpty(ctx context.Context, text string) string {
 	whole, _ := selector.Parse(text)
 	s := selector.Selector{Metric: whole.Metric}
 	if len(p.values(ctx, s, "job")) == 0 {
+		if scope := p.client.Scope(); len(scope) > 0 && p.number(ctx, fmt.Sprintf("count(%s or %s)", s.Family().Suffixed("_count"), s)) > 0 {
+			return fmt.Sprintf("no series of %s has prometheus.matchers, %s", s, selector.Selector{Matchers: scope})
+		}
 		return p.noSuchMetric(ctx, s.Metric)
 	}
 	for _, m := range whole.Matchers {
@@ -101,6 +98,8 @@ func (p *prober) whyEmpty(ctx context.Context, text string) string {
 				"or scrape with honor_labels", m.Label, exported)
 		case slices.Equal(values, []string{""}):
 			return fmt.Sprintf("no series of %s has the label %s", s, m.Label)
+		case strings.HasPrefix(s.Metric, "traefik_") && strings.HasSuffix(m.Label, "service"):
+			return fmt.Sprintf("no series of %s has %s; set workload to the IngressRoute's name, or to one of %s", s, m, few(values))
 		default:
 			return fmt.Sprintf("no series of %s has %s; there are %s", s, m, few(values))
 		}

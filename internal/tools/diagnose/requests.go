@@ -24,18 +24,21 @@ func (e *exam) requests(ctx context.Context) {
 	if family := cmp.Or(r.Histogram, r.Summary); family != "" {
 		f = e.signal(ctx, "requests", family, total)
 		e.warnOfCopies(ctx, f, family)
-		e.warnOfSparseSamples(ctx, f, family)
 	}
 	if r.Rate.Given() {
 		f = e.signal(ctx, "rate", r.Rate.Selector, total)
 		e.warnOfCopies(ctx, f, r.Rate.Selector)
-		e.warnOfSparseSamples(ctx, f, r.Rate.Selector)
 	}
 	if f.Verdict == Problem {
 		return
 	}
 	f.warnIf(served == 0, "no request was served within the window, so there is nothing to learn from yet")
 	e.errors(ctx, failed)
+	if r.Refused.Given() && r.Unrouted == "" || e.failedQuery("refused") { // a preset's has no series until the first refusal
+		if f := e.signal(ctx, "refused", r.Refused.Selector, "among the errors"); f.Result == "no series" {
+			f.Verdict = Warning
+		}
+	}
 	for stat := model.Mean; stat <= model.P99; stat++ {
 		if e.asks(stat.String()) {
 			e.signal(ctx, stat.String(), "", "answered")
@@ -82,6 +85,10 @@ func (e *exam) asks(signal string) bool {
 		}
 	}
 	return false
+}
+
+func (e *exam) failedQuery(signal string) bool {
+	return slices.ContainsFunc(e.Queries, func(q monitor.QueryResult) bool { return q.Signal == signal && q.Err != nil })
 }
 
 func (e *exam) class(class config.Class, bounds []float64) {

@@ -59,6 +59,8 @@ func (e *exam) replicas(ctx context.Context, f *Finding, tier config.Tier, ready
 	f.warnIf(ready.Or(0) > float64(tier.MaxReplicas), "that is above max_replicas; raise it, or set aggregate: max if each series holds the whole count")
 	if tier.Replicas.Aggregate != "max" {
 		e.warnOfCopies(ctx, f, tier.Replicas.Selector)
+	} else {
+		e.checkOneCluster(ctx, f, tier)
 	}
 }
 
@@ -71,23 +73,13 @@ func (e *exam) cpu(ctx context.Context, f *Finding, tier config.Tier, w monitor.
 	s, _ := selector.Parse(tier.CPU.Selector)
 	f.warnIf(w.CPU.Known() && s.Metric != "" && !strings.HasSuffix(s.Metric, "seconds_total"),
 		"a cpu selector must be a counter of seconds; for a gauge or another unit, write a query that gives cores")
-	f.warnIf(s.Metric == "container_cpu_usage_seconds_total" && !constrains(s, "container"),
+	f.warnIf(s.Metric == "container_cpu_usage_seconds_total" && !s.Constrains("container"),
 		`cAdvisor also has a sum for each pod; add container!="",container!="POD"`)
-	f.warnIf(s.Metric == "node_cpu_seconds_total" && !constrains(s, "mode"), `idle time counts too; add mode!~"idle|iowait|steal"`)
+	f.warnIf(s.Metric == "node_cpu_seconds_total" && !s.Constrains("mode"), `idle time counts too; add mode!~"idle|iowait|steal"`)
 	e.warnOfCopies(ctx, f, tier.CPU.Selector)
-	e.warnOfSparseSamples(ctx, f, tier.CPU.Selector)
 	if tier.Namespace != "" && !w.Cores.Known() {
-		limit := e.probe.number(ctx, "max("+preset.PodCores("limit", targetOf(tier).Processes())+")")
+		limit := e.probe.number(ctx, "max("+preset.PodCores("limit", targetOf(tier).Processes()+",$matchers")+")")
 		f.warnIf(limit > 0 && math.Abs(limit-tier.Cores) > 0.05*limit,
 			"cores is %.4g, but its pods' CPU limit is %.4g; a quota is the capacity, so set cores: %.4[2]g, or follow_limit: true", tier.Cores, limit)
 	}
-}
-
-func constrains(s selector.Selector, label string) bool {
-	for _, m := range s.Matchers {
-		if m.Label == label {
-			return true
-		}
-	}
-	return false
 }

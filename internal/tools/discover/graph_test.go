@@ -8,7 +8,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
@@ -48,19 +47,8 @@ func tangledHistory() *promtest.History {
 }
 
 func TestCallGraphs(t *testing.T) {
-	h := tangledHistory()
-	head, source, err := Server{URL: promtest.Prometheus(t, promtest.Options{History: h}).URL}.Head()
-	if err != nil {
-		t.Fatal(err)
-	}
-	text, err := Config(t.Context(), head, source, h.End(), nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	c, err := config.Parse("apemd.yaml", []byte(text))
-	if err != nil {
-		t.Fatalf("%v\n%s", err, text)
-	}
+	t.Parallel()
+	c, text := discovered(t, tangledHistory())
 	got := map[string][]string{}
 	for _, s := range c.Services {
 		for _, tier := range s.Tiers {

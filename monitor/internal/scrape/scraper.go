@@ -21,26 +21,27 @@ const concurrency = 128
 
 // Scraper scrapes once for each Read, and keeps a window's samples of the metrics that its queries name.
 type Scraper struct {
-	jobs             []*job
-	groups           [][]series.Query
-	wanted           map[string]bool
-	interval, window time.Duration
-	watcher          *watcher
-	slots            chan struct{}
+	jobs     []*job
+	wanted   map[string]bool
+	interval time.Duration
+	watcher  *watcher
+	slots    chan struct{}
 
 	mu      sync.Mutex
-	passes  []time.Time // those within the window, oldest first
+	passes  []time.Time // those within the longest window, oldest first
 	targets map[string]*target
 }
 
 // New makes no request yet.
-func New(c *config.Config, groups [][]series.Query) (*Scraper, error) {
+func New(c *config.Config, groups []series.Group) (*Scraper, error) {
 	s := &Scraper{
-		groups: groups, wanted: map[string]bool{}, interval: c.Interval, window: c.Window,
+		wanted: map[string]bool{}, interval: c.Interval,
 		slots: make(chan struct{}, concurrency), targets: map[string]*target{},
 	}
-	for _, query := range slices.Concat(groups...) {
-		s.wanted[query.Selector.Metric] = true
+	for _, g := range groups {
+		for _, query := range g.Queries {
+			s.wanted[query.Selector.Metric] = true
+		}
 	}
 	for _, settings := range c.Scrape {
 		client, err := promconfig.NewClientFromConfig(settings.HTTPClient, "scrape", promconfig.WithUserAgent("apemd"))
@@ -72,24 +73,29 @@ type visit struct {
 }
 
 // Read scrapes every target. It delivers each group once the targets that may concern it are done.
-// The first Read only sets a baseline, so it has no rates.
-func (s *Scraper) Read(ctx context.Context, at time.Time, deliver series.Deliver) {
-	window, visits, warning := s.begin(at)
+// The first Read only sets a baseline, so it has no rates. The groups are those given to New, with any windows.
+func (s *Scraper) Read(ctx context.Context, at time.Time, groups []series.Group, deliver series.Deliver) {
+	var longest time.Duration
+	for _, g := range groups {
+		longest = max(longest, g.Window)
+	}
+	passes, visits, warning := s.begin(at, longest)
 	var running sync.WaitGroup
 	for _, v := range visits {
 		running.Go(func() {
 			defer close(v.done)
 			if v.current {
 				s.slots <- struct{}{}
-				v.scrape(ctx, window, s.wanted)
+				v.scrape(ctx, span{passes[0], at}, s.wanted)
 				<-s.slots
 			}
 		})
 	}
-	for group, queries := range s.groups {
+	for group, g := range groups {
 		running.Go(func() {
-			answers := make([]series.Answer, len(queries))
-			for i, query := range queries {
+			window := span{s.within(passes, g.Window)[0], at}
+			answers := make([]series.Answer, len(g.Queries))
+			for i, query := range g.Queries {
 				answers[i] = answer(query, window, visits)
 				if warning != "" {
 					answers[i].Warning = warning
@@ -132,19 +138,23 @@ func mayHave(labels selector.Labels, s selector.Selector) bool {
 	return true
 }
 
+// within keeps the passes of a window that ends at the last, and at least two.
+func (s *Scraper) within(passes []time.Time, window time.Duration) []time.Time {
+	for len(passes) > 2 && passes[len(passes)-1].Sub(passes[0]) > window+s.interval/2 {
+		passes = passes[1:]
+	}
+	return passes
+}
+
 // begin moves the window on and brings the targets up to date.
-func (s *Scraper) begin(at time.Time) (window span, visits []visit, warning string) {
+func (s *Scraper) begin(at time.Time, window time.Duration) (passes []time.Time, visits []visit, warning string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if n := len(s.passes); n > 0 && (!at.After(s.passes[n-1]) || at.Sub(s.passes[n-1]) > s.window+3*s.interval) {
+	if n := len(s.passes); n > 0 && (!at.After(s.passes[n-1]) || at.Sub(s.passes[n-1]) > window+3*s.interval) {
 		s.passes = nil // the clock has jumped, so start again
 		clear(s.targets)
 	}
-	s.passes = append(s.passes, at)
-	for len(s.passes) > 2 && at.Sub(s.passes[0]) > s.window+s.interval/2 {
-		s.passes = s.passes[1:]
-	}
-	window = span{s.passes[0], at}
+	s.passes = s.within(append(s.passes, at), window)
 
 	changed := s.watcher.changed(at)
 	listed := map[string]bool{}
@@ -164,7 +174,7 @@ func (s *Scraper) begin(at time.Time) (window span, visits []visit, warning stri
 	}
 	for key, t := range s.targets {
 		// A target that has left still did its part of the window's work.
-		if !listed[key] && !t.listed.After(window.from) {
+		if !listed[key] && !t.listed.After(s.passes[0]) {
 			delete(s.targets, key)
 			continue
 		}
@@ -174,5 +184,5 @@ func (s *Scraper) begin(at time.Time) (window span, visits []visit, warning stri
 		visits = append(visits, visit{t, listed[key], make(chan struct{})})
 	}
 	slices.SortFunc(visits, func(a, b visit) int { return strings.Compare(a.key, b.key) })
-	return window, visits, warning
+	return s.passes, visits, warning
 }

@@ -42,6 +42,7 @@ type target struct {
 type track struct {
 	sample
 	points []point
+	rhythm rhythm
 }
 
 type point struct {
@@ -93,6 +94,9 @@ func (t *target) add(s sample, p point) {
 		}
 	}
 	if n := len(tr.points); n == 0 || !tr.points[n-1].pass.Equal(p.pass) { // a repeated line counts once
+		if n > 0 {
+			tr.rhythm.note(tr.points[n-1], p)
+		}
 		tr.points = append(tr.points, p)
 	}
 }
@@ -144,13 +148,19 @@ func (t *target) fetch(ctx context.Context, wanted map[string]bool) (samples []s
 func (t *target) answer(query series.Query, window span, a *series.Answer) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if query.Func == series.Down {
+		if t.err != nil && t.pass.Equal(window.to) {
+			a.Rows = append(a.Rows, series.Row{Labels: t.labels, Values: []float64{1}})
+		}
+		return nil
+	}
 	selected := false
 	for _, tr := range t.metrics[query.Selector.Metric] {
 		if !query.Selector.Matches(tr.labels) {
 			continue
 		}
 		selected = true
-		if value, ok := evaluate(query.Func, tr.within(window), window); ok {
+		if value, ok := tr.evaluate(query, window); ok {
 			a.Rows = append(a.Rows, series.Row{Labels: tr.labels, Part: tr.part, Lower: tr.lower, Upper: tr.upper, Values: []float64{value}})
 		}
 	}
@@ -171,12 +181,13 @@ func (tr *track) within(window span) []point {
 	return points
 }
 
-func evaluate(f series.Func, points []point, window span) (float64, bool) {
+func (tr *track) evaluate(query series.Query, window span) (float64, bool) {
+	points := tr.within(window)
 	if len(points) == 0 {
 		return 0, false
 	}
 	first, last := points[0], points[len(points)-1]
-	switch f {
+	switch query.Func {
 	case series.Rate:
 		elapsed := last.taken.Sub(first.taken).Seconds()
 		if elapsed <= 0 {
@@ -193,6 +204,10 @@ func evaluate(f series.Func, points []point, window span) (float64, bool) {
 		return sum / float64(len(points)), true
 	case series.Present:
 		return 1, true
+	case series.Stamp:
+		return float64(window.to.UnixMilli()) / 1000, last.pass.Equal(window.to)
+	case series.Period:
+		return tr.rhythm.period(window.to, query.Jump)
 	default:
 		return last.value, last.pass.Equal(window.to)
 	}

@@ -1,0 +1,91 @@
+package monitor
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/apemd/apemd/internal/prom/series"
+)
+
+// slowestExport is the longest pause between changes that is laid to an exporter, and not to the traffic.
+const slowestExport = 2 * time.Minute
+
+// cadence is how often a counter is sampled, and how often it changes where that is rarer. 0 is unknown, or no rarer.
+type cadence struct{ step, change time.Duration }
+
+// windowFor is the configured window, or the one that the counter needs.
+func (c cadence) windowFor(configured time.Duration) time.Duration {
+	if c.change == 0 && configured >= 3*c.step { // three samples leave a rate when one is lost
+		return configured
+	}
+	// The samples then span three whole periods. Any other span holds now one jump more and now one less.
+	return max(configured, 3*max(c.change, c.step)+c.step)
+}
+
+// notePeriods takes the scraper's word. Its windows begin and end on a sample, so they need no step.
+func (c *cadence) notePeriods(rows []series.Row, interval time.Duration) {
+	quickest := math.Inf(1)
+	for _, row := range rows {
+		quickest = min(quickest, row.Values[0])
+	}
+	if !math.IsInf(quickest, 1) {
+		c.change = exportPeriod(quickest, interval)
+	}
+}
+
+func exportPeriod(seconds float64, step time.Duration) time.Duration {
+	if period := usual(seconds); period >= step*3/2 && period <= slowestExport {
+		return period
+	}
+	return 0
+}
+
+// usual rounds a measured period to one that people set, where one is near.
+func usual(seconds float64) time.Duration {
+	distance := func(to float64) float64 { return math.Abs(math.Log(to / seconds)) }
+	nearest := slices.MinFunc([]float64{1, 2, 3, 4, 5, 10, 15, 20, 30, 45, 60, 120, 300}, func(a, b float64) int {
+		return cmp.Compare(distance(a), distance(b))
+	})
+	if distance(nearest) < math.Log(1.25) {
+		seconds = nearest
+	}
+	return time.Duration(seconds * float64(time.Second)).Round(100 * time.Millisecond)
+}
+
+// tally is what a survey found of one target's busiest series, over its span and over the second half of that.
+type tally struct {
+	samples, changes   [2]float64
+	increase, lastStep float64
+}
+
+// steady tells a pace from a series that began, ended or woke within the span. The counts may be out by slack.
+func steady(counts [2]float64, slack float64) bool {
+	return counts[1] >= 2 && counts[0] > counts[1] && math.Abs(counts[0]-2*counts[1]) <= slack+counts[0]/10
+}
+
+// cadenceOf goes by the target that is sampled least and the one that changes most.
+func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64) (c cadence) {
+	var lastSteps []float64
+	var busiest tally
+	for _, t := range targets {
+		if steady(t.samples, 1) {
+			c.step = max(c.step, usual(span.Seconds()/t.samples[0]))
+		}
+		if t.lastStep > 0 {
+			lastSteps = append(lastSteps, t.lastStep)
+		}
+		if cmp.Or(cmp.Compare(t.changes[0], busiest.changes[0]), cmp.Compare(t.changes[1], busiest.changes[1]), cmp.Compare(t.increase, busiest.increase)) > 0 {
+			busiest = *t
+		}
+	}
+	if c.step == 0 && len(lastSteps) > 0 {
+		slices.Sort(lastSteps)
+		c.step = usual(lastSteps[len(lastSteps)/2])
+	}
+	if c.step > 0 && steady(busiest.changes, 1.1) && busiest.increase >= jump*busiest.changes[0] && busiest.samples[0] >= 1.5*(busiest.changes[0]+1) {
+		c.change = exportPeriod(span.Seconds()/busiest.changes[0], c.step)
+	}
+	return c
+}
