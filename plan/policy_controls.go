@@ -69,7 +69,7 @@ func obey(d *draft.Draft, rulings []control.Ruling, events []reason.Reason, advi
 			if r.Off {
 				t.Advised = 0
 			} else if t.Advised == 0 && t.Seen.Replicas.Or(0) == 0 {
-				t.Advised = r.Floor
+				t.Advised = max(r.Floor, t.Held)
 			}
 			d.Changes = slices.DeleteFunc(d.Changes, func(c reason.Change) bool { return c.Tier == t.Name })
 			if ready, known := t.Seen.Replicas.Get(); known && (r.Off || t.Advised > 0) && int(math.Round(ready)) != t.Advised {

@@ -29,8 +29,8 @@ type Effector struct {
 	turn   turn // guards what follows
 	survey survey
 	rivals rivals
-	blamed string // who made the latest foreign change, as a phrase; empty when that is not known
-	told   map[string]string
+	blamed string            // who made the latest foreign change, as a phrase; empty when that is not known
+	told   map[string]string // the cause last logged, by message
 }
 
 // turn is a lock that a caller can give up on.
@@ -154,6 +154,7 @@ func (e *Effector) attempt(ctx context.Context, r managed.Request) error {
 		e.log.Info("dry run: the API server would accept this change", zap.Stringer("workload", e.workload), zap.Int("from", size), zap.Int("to", to))
 	case err == nil:
 		if e.rivals.wrote(to); to != r.Replicas {
+			e.log.Info("cut another writer's size to max_replicas", zap.Stringer("workload", e.workload), zap.Int("from", size), zap.Int("to", to))
 			return fmt.Errorf("%w: it was changed to %d%s, and is cut to its max_replicas of %d", execute.ErrOtherWriter, size, e.blamed, to)
 		}
 	case !refused(err) && !apierrors.IsConflict(err):

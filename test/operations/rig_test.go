@@ -160,7 +160,7 @@ func (s *shop) start(tier string, edits ...func(*instance)) *instance {
 	ctx, cancel := context.WithCancel(s.Context())
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := i.Loop.Run(ctx); err != nil {
+		if err := i.Run(ctx); err != nil {
 			s.Error(err)
 		}
 	})

@@ -230,21 +230,27 @@ func TestSharersThatDifferAreCombined(t *testing.T) {
 func TestASharedWorkloadSleepsOnlyWhenAllItsServicesAreQuiet(t *testing.T) {
 	withBackend(t, func(r *loopRig) {
 		const sleeps = "min_replicas: 0, counted_upstream: true, sleep_after: 1m, "
-		hush := func(w *monitor.Window) error {
-			w.Classes = map[string]monitor.ClassWindow{"buy": {Rate: monitor.Read(0)}}
-			return nil
+		hush := func(services ...string) {
+			r.set(func() {
+				r.disturb = func(_ context.Context, service string, w *monitor.Window) error {
+					if slices.Contains(services, service) {
+						w.Classes = map[string]monitor.ClassWindow{"buy": {Rate: monitor.Read(0)}}
+					}
+					return nil
+				}
+			})
 		}
 		last := func() int { sent := r.spies[0].sent(); return sent[len(sent)-1] }
-		r.disturbOnly("a", hush)
+		hush("a")
 		r.start(sharer("a", "10s", sleeps+rigEffector), sharer("b", "40ms", sleeps+"replicas: up"))
 		if r.passes(10); slices.Min(r.spies[0].sent()) < 7 {
 			r.Errorf("while b has traffic, it sent %v", r.spies[0].sent())
 		}
-		r.set(func() { r.disturb = func(_ context.Context, _ string, w *monitor.Window) error { return hush(w) } })
+		hush("a", "b")
 		if r.passes(8); last() != 0 || !r.view("b").Decision.Tiers["app"].Off {
 			r.Errorf("with both quiet, it sent %v", r.spies[0].sent())
 		}
-		r.disturbOnly("a", hush)
+		hush("a")
 		if r.passes(1); last() == 0 {
 			r.Errorf("after b's first request, it sent %v", r.spies[0].sent())
 		}
