@@ -101,6 +101,35 @@ type Format struct {
 	Caveat string
 	// Refusal says what to do with a file that is recognised but cannot be read.
 	Refusal string
+
+	indexed  sync.Once
+	meanings map[string]Meaning // by table.Key
+}
+
+// Meaning is what a name stands for in a format.
+type Meaning struct {
+	Role Role
+	// Rank orders the names of one role: the lowest is the most telling.
+	Rank   int
+	dotted bool
+}
+
+// Meaning looks up a table.Key among the format's columns, and then among the usual ones.
+func (f *Format) Meaning(key string, nested bool) (Meaning, bool) {
+	f.indexed.Do(func() {
+		f.meanings = map[string]Meaning{}
+		for _, columns := range []*Columns{&f.Columns, &Usual.Columns} {
+			for role, names := range columns {
+				for name := range strings.SplitSeq(names, "|") {
+					if _, taken := f.meanings[table.Key(name)]; !taken && name != "" {
+						f.meanings[table.Key(name)] = Meaning{Role(role), len(f.meanings), strings.Contains(name, ".")}
+					}
+				}
+			}
+		}
+	})
+	m, found := f.meanings[key]
+	return m, found && (m.dotted || !nested)
 }
 
 // Pattern is a regular expression that is compiled on first use, to keep start-up short.

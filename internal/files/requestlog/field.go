@@ -28,10 +28,8 @@ type field struct {
 	rule   *format.Rule
 }
 
-const (
-	assignedRank = -1
-	usualRank    = 100 // comes after any of a format's own names
-)
+// assignedRank puts a name that the user gave before all others.
+const assignedRank = -1
 
 func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Role]string) *field {
 	bare, unit := table.CutUnit(name)
@@ -60,17 +58,12 @@ func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Ro
 			return f
 		}
 	}
-	for i, columns := range []*format.Columns{&of.Columns, &format.Usual.Columns} {
-		for role := range format.Roles {
-			rank := format.Rank(columns[role], key, nested)
-			if rank < 0 && isTime(role) {
-				rank = format.Rank(columns[role], stem, nested)
-			}
-			if _, taken := assigned[role]; rank >= 0 && !taken {
-				f.role, f.rank = role, i*usualRank+rank
-				return f
-			}
-		}
+	meaning, found := of.Meaning(key, nested)
+	if !found {
+		meaning, found = of.Meaning(stem, nested)
+	}
+	if _, taken := assigned[meaning.Role]; found && !taken {
+		f.role, f.rank = meaning.Role, meaning.Rank
 	}
 	return f
 }
@@ -80,14 +73,10 @@ func isTime(r format.Role) bool { return r <= format.Duration || r == format.Sta
 // cutUnitSuffix splits a name that ends in a unit, such as took_ms or durationms, into a key and the unit.
 func cutUnitSuffix(name string) (string, table.Unit) {
 	key := table.Key(name)
-	for role, stems := range format.Usual.Columns {
-		for stem := range strings.SplitSeq(stems, "|") {
-			if !isTime(format.Role(role)) {
-				break
-			}
-			suffix, found := strings.CutPrefix(key, table.Key(stem))
-			if unit, _ := table.ParseUnit(suffix); found && unit.IsTime() {
-				return table.Key(stem), unit
+	for cut := max(1, len(key)-len("milliseconds")); cut < len(key); cut++ {
+		if usual, found := format.Usual.Meaning(key[:cut], false); found && isTime(usual.Role) {
+			if unit, _ := table.ParseUnit(key[cut:]); unit.IsTime() {
+				return key[:cut], unit
 			}
 		}
 	}
