@@ -37,3 +37,16 @@ func TestBadKubernetesEffectors(t *testing.T) {
 		}
 	}
 }
+
+func TestARolloutNeedsOnlyItsKind(t *testing.T) {
+	for _, tier := range []string{"name: web, kind: Rollout, effector: {kubernetes: {}}", "name: app, effector: {kubernetes: {kind: Rollout, name: web}}"} {
+		c, err := config.Parse("apemd.yaml", []byte("services: [{name: s, namespace: prod, tiers: [{"+tier+"}]}]"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := c.Services[0].Tiers[0]
+		if k := got.Effector.Kubernetes; k.APIVersion != "argoproj.io/v1alpha1" || k.Name != "web" || got.Kind != "Rollout" || got.Workload != "web" {
+			t.Errorf("%s gave a %s %s, scaled as %+v", tier, got.Kind, got.Workload, k)
+		}
+	}
+}

@@ -79,3 +79,21 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func FuzzParseAny(f *testing.F) {
+	for _, text := range []string{`{a="1"} or {b=~"2|3",c!=""}`, `{a=" or "}`, `x{a="1"}`, `x or {a="1"}`, `{a="1"} or`} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		all, err := ParseAny(text)
+		if one, alone := Parse(text); (alone == nil) != (err == nil && len(all) == 1) || alone == nil && one.String() != all[0].String() {
+			t.Fatalf("Parse gave %v, %v, but ParseAny %v, %v", one, alone, all, err)
+		}
+		for _, s := range all {
+			if len(all) > 1 && (s.Metric != "" || len(s.Matchers) == 0) {
+				t.Fatalf("%q gave %v among several", text, s)
+			}
+			s.AnyCase().Matches(nil) // compiles its patterns
+		}
+	})
+}
