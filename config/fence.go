@@ -35,7 +35,7 @@ const (
 // config, OpenTelemetry and Istio name them.
 var namespaceLabels = []string{
 	"namespace", "exported_namespace", "kubernetes_namespace", "k8s_namespace_name",
-	"destination_workload_namespace", "source_workload_namespace",
+	"destination_workload_namespace", "destination_service_namespace", "source_workload_namespace",
 }
 
 // fence keeps a tenant within its namespace.
