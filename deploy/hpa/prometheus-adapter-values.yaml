@@ -1,4 +1,5 @@
-# Values for the Helm chart prometheus-community/prometheus-adapter.
+# A rule for the Helm chart prometheus-community/prometheus-adapter. Append it to the rules.external that you have:
+# Helm replaces lists, so this file serves as it is only where you have none.
 # Without Helm, put this rule under externalRules in the adapter's config.
 rules:
   external:
