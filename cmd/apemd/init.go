@@ -14,6 +14,7 @@ import (
 	"github.com/apemd/apemd/internal/files/strictyaml"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/tools/discover"
+	"github.com/apemd/apemd/internal/tools/draft"
 )
 
 func init() { commands = append(commands, initCommand) }
@@ -22,6 +23,7 @@ type initOptions struct {
 	server  discover.Server
 	headers []string
 	only    string
+	draft   draftFlags
 }
 
 func initCommand() *cobra.Command {
@@ -34,21 +36,26 @@ OpenTelemetry, and any other histogram or summary of request durations. It print
 each service's busiest routes as classes, and its tiers' CPU and replicas. It draws the calls between tiers
 from Istio, Linkerd or OpenTelemetry's service graph.
 
-The objectives are yours to fill in. The URL and the headers are printed as they were given.`,
+The objectives are yours to fill in. The URL and the headers are printed as they were given.
+
+With --from-hpa, each tier that an HPA scales gets that HPA's bounds and an effector in dry run.
+Without --prometheus it then drafts a service for each HPA, with a guess at its requests.`,
 		Example: `  apemd init --prometheus http://localhost:9090 > apemd.yaml
-  apemd init --prometheus http://mimir:8080/prometheus --header 'X-Scope-OrgID: team-a' --only shop`,
+  apemd init --prometheus http://mimir:8080/prometheus --header 'X-Scope-OrgID: team-a' --only shop
+  kubectl get hpa -A -o yaml | apemd init --prometheus http://localhost:9090 --objects --from-hpa -`,
 		Args:              onlyFlags,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&o.server.URL, "prometheus", "", "the server's `URL` (required)")
+	flags.StringVar(&o.server.URL, "prometheus", "", "the server's `URL` (required, unless --from-hpa is given)")
 	flags.StringArrayVar(&o.headers, "header", nil, "a `'Name: value'` to send with each query; repeats")
 	flags.StringVar(&o.server.BearerTokenFile, "bearer-token-file", "", "a `file` that holds a bearer token")
 	flags.StringVar(&o.server.CAFile, "ca-file", "", "a `file` of the certificates that sign the server's")
 	flags.StringVar(&o.server.SigV4Region, "sigv4-region", "", "sign queries for Amazon's managed Prometheus in this `region`")
 	flags.StringVar(&o.server.Matchers, "matchers", "", "label `matchers` that pick one cluster or tenant, such as '{cluster=\"eu\"}'")
 	flags.StringVar(&o.only, "only", "", "keep the services whose whole name or namespace matches this `regexp`")
+	o.draft.addFlags(cmd)
 	_ = cmd.RegisterFlagCompletionFunc("prometheus", cobra.FixedCompletions([]string{"http://localhost:9090"}, cobra.ShellCompDirectiveNoFileComp))
 	for _, flag := range []string{"header", "only", "matchers", "sigv4-region"} {
 		_ = cmd.RegisterFlagCompletionFunc(flag, cobra.NoFileCompletions)
@@ -57,6 +64,17 @@ The objectives are yours to fill in. The URL and the headers are printed as they
 }
 
 func (o initOptions) run(cmd *cobra.Command) (err error) {
+	if err := o.draft.load(); err != nil {
+		return err
+	}
+	if o.server.URL == "" && o.draft.hpas != nil && o.only == "" {
+		text, err := o.draft.spell(draft.FromHPAs(o.draft.hpas))
+		if err != nil {
+			return err
+		}
+		_, err = fmt.Fprint(cmd.OutOrStdout(), text)
+		return failed(err)
+	}
 	if o.server.URL == "" {
 		return errors.New("--prometheus is needed, such as --prometheus http://localhost:9090")
 	}
@@ -92,6 +110,9 @@ func (o initOptions) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	text, err := discover.Config(cmd.Context(), head, source, time.Now(), only)
+	if err == nil {
+		text, err = o.draft.rework(text)
+	}
 	if err == nil {
 		_, err = fmt.Fprint(cmd.OutOrStdout(), text)
 	}

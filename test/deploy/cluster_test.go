@@ -71,6 +71,12 @@ func TestCluster(t *testing.T) {
 	part("the pods are admitted, and the rights are few", r.testPodsAndRights)
 	part("tenants stay apart", func(t *testing.T) { r.testTenants(t, leader) })
 	part("a bad edit, and a pause", r.testEdits)
+	part("what init prints is accepted", func(t *testing.T) {
+		hpa := writeFile(t, "hpa.yaml", "{kind: HorizontalPodAutoscaler, metadata: {name: shop, namespace: bad}, spec: {scaleTargetRef: {kind: Deployment, name: app}, maxReplicas: 9}}")
+		r.Apply(t, run(t, binary(), "init", "--objects", "--from-hpa", hpa))
+		r.awaitCondition(t, "bad", v1alpha1.Ready, "True", "")
+		r.Kubectl(t, "delete", "latencyautoscaler", "shop", "--namespace=bad")
+	})
 	part("nothing is written while nothing changes", func(t *testing.T) {
 		before, since := r.writes(t), time.Now()
 		kubetest.Eventually(t, "four passes go by without a write", func() bool {

@@ -31,6 +31,7 @@ func BenchmarkObjects(b *testing.B) {
 	if runtime.GOOS != "linux" {
 		b.Skip("the peak memory is read from /proc")
 	}
+	binary() // before the history starts to age
 	random := rand.New(rand.NewPCG(1, 1))
 	h := &promtest.History{Start: time.Now().Add(-10 * time.Minute).Truncate(time.Second), Step: 15 * time.Second, Steps: 160}
 	for i := range objects {
