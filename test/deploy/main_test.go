@@ -64,12 +64,10 @@ func expect[T comparable](t *testing.T, what string, got, want T) {
 	}
 }
 
-func expectText(t *testing.T, what, got string, parts ...string) {
+func expectText(t *testing.T, what, got, part string) {
 	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(got, part) {
-			t.Errorf("%s lacks %q:\n%s", what, part, got)
-		}
+	if !strings.Contains(got, part) {
+		t.Errorf("%s lacks %q:\n%s", what, part, got)
 	}
 }
 

@@ -6,12 +6,12 @@ import (
 
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/runtime"
-	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/dynamic"
 
@@ -137,42 +137,22 @@ func (r *reporter) write(ctx context.Context, o *object, next *revision, kept *r
 	return nil
 }
 
-// event is the part of core/v1's Event that kubectl shows. That package would add to every command's start-up.
-type event struct {
-	metav1.TypeMeta `json:",inline"`
-	Metadata        metav1.ObjectMeta `json:"metadata"`
-	InvolvedObject  reference         `json:"involvedObject"`
-	Type            string            `json:"type"`
-	Reason          string            `json:"reason"`
-	Message         string            `json:"message"`
-	First           metav1.Time       `json:"firstTimestamp"`
-	Last            metav1.Time       `json:"lastTimestamp"`
-	Count           int               `json:"count"`
-	Component       string            `json:"reportingComponent"`
-}
-
-type reference struct {
-	APIVersion string    `json:"apiVersion"`
-	Kind       string    `json:"kind"`
-	Namespace  string    `json:"namespace"`
-	Name       string    `json:"name"`
-	UID        types.UID `json:"uid"`
-}
-
 func (r *reporter) announce(ctx context.Context, o *object, n notice) error {
-	e := event{
-		TypeMeta:       metav1.TypeMeta{APIVersion: "v1", Kind: "Event"},
-		Metadata:       metav1.ObjectMeta{GenerateName: o.Name + "-"},
-		InvolvedObject: reference{v1alpha1.Resource.GroupVersion().String(), v1alpha1.Kind, o.Namespace, o.Name, o.UID},
-		Type:           "Normal", Reason: n.reason, Message: clip(n.message),
-		First: metav1.Now(), Last: metav1.Now(), Count: 1, Component: manager,
+	e := corev1.Event{
+		TypeMeta:   metav1.TypeMeta{APIVersion: "v1", Kind: "Event"},
+		ObjectMeta: metav1.ObjectMeta{GenerateName: o.Name + "-"},
+		InvolvedObject: corev1.ObjectReference{
+			APIVersion: v1alpha1.Resource.GroupVersion().String(), Kind: v1alpha1.Kind, Namespace: o.Namespace, Name: o.Name, UID: o.UID,
+		},
+		Type: corev1.EventTypeNormal, Reason: n.reason, Message: clip(n.message),
+		FirstTimestamp: metav1.Now(), LastTimestamp: metav1.Now(), Count: 1, Source: corev1.EventSource{Component: manager},
 	}
 	if n.warning {
-		e.Type = "Warning"
+		e.Type = corev1.EventTypeWarning
 	}
 	body, err := toUnstructured(&e)
 	if err == nil {
-		events := r.client.Resource(schema.GroupVersionResource{Version: "v1", Resource: "events"})
+		events := r.client.Resource(corev1.SchemeGroupVersion.WithResource("events"))
 		_, err = events.Namespace(o.Namespace).Create(ctx, body, metav1.CreateOptions{FieldManager: manager})
 	}
 	return err

@@ -24,9 +24,9 @@ rules:
   - {apiGroups: [""], resources: [events], verbs: [create]}
   # To report an HPA that has the workload already.
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list]}
+  # A workload itself is only read, for its pause annotations and its other writers.
   {{- range $group, $resources := .Values.rbac.workloads }}
   {{- range $resources }}
-  # The workload itself is only read, for its pause annotations and its other writers.
   - {apiGroups: [{{ quote $group }}], resources: [{{ . }}], verbs: [get]}
   - {apiGroups: [{{ quote $group }}], resources: [{{ . }}/scale], verbs: [get, update]}
   {{- end }}
