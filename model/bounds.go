@@ -28,7 +28,7 @@ func BottleneckBounds(m Model) ([]Bounds, error) {
 	for c := range bounds {
 		bounds[c] = Bounds{Capacity: math.Inf(1), Latency: m.Classes[c].Delay}
 	}
-	if m.layered() {
+	if m.Layered() {
 		newLayers(m).bound(bounds)
 	} else {
 		m.bound(bounds)

@@ -78,7 +78,7 @@ func (g *graph) resolve(tiers []Tier) {
 
 // checkCalls needs tiers that are each valid.
 func (m *Model) checkCalls() error {
-	if !m.layered() {
+	if !m.Layered() {
 		return nil
 	}
 	g := newGraph(m.Tiers)

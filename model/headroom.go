@@ -149,7 +149,7 @@ func (s *loadSearch) descend(high float64) (float64, float64) {
 
 // saturatingLoad is the factor at which open load first saturates a tier.
 func (m *Model) saturatingLoad() Headroom {
-	if m.layered() {
+	if m.Layered() {
 		return newLayers(*m).saturatingLoad()
 	}
 	h := Headroom{Factor: math.Inf(1)}

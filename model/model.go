@@ -1,11 +1,3 @@
-// Package model solves queueing networks of multi-core, replicated tiers.
-//
-// [Solve] handles open, closed, semi-open and mixed networks with any number of classes, whose
-// tiers may hold pools of workers and call each other. It is exact wherever the network has a
-// product form of workable size, and its result says whether it was.
-// No solver subtracts probabilities, so heavy load yields neither negative numbers nor NaN.
-//
-// Times are seconds and rates are per second throughout.
 package model
 
 import "slices"
@@ -26,6 +18,7 @@ func (m Model) Clone() Model {
 		t.Demand = slices.Clone(t.Demand)
 		t.Speedup = slices.Clone(t.Speedup)
 		t.Wait = slices.Clone(t.Wait)
+		t.Shapes = slices.Clone(t.Shapes)
 		t.Calls = slices.Clone(t.Calls)
 		for k := range t.Calls {
 			t.Calls[k].Count = slices.Clone(t.Calls[k].Count)
@@ -157,6 +150,9 @@ type Tier struct {
 	MinReplicas int     // 0 means 1
 	MaxReplicas int     // 0 means 100
 	Cost        float64 // per replica; 0 means Cores
+	// Shapes are what a plan chooses from, in place of Cores, Workers and Cost. A solution ignores them.
+	Shapes []Shape
+	Memory Memory
 }
 
 // Call is a tier that another calls and waits for.
@@ -193,7 +189,9 @@ func (t *Tier) layered() bool {
 	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0 || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
 }
 
-func (m *Model) layered() bool {
+// Layered reports whether any tier has workers, waits, calls, a quota or others' traffic, so that
+// the tiers cannot be solved one by one.
+func (m Model) Layered() bool {
 	for i := range m.Tiers {
 		if m.Tiers[i].layered() {
 			return true

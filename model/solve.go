@@ -87,7 +87,7 @@ type stage struct {
 
 // solve is exact for closed classes if that takes no more than this effort.
 func (m *Model) solve(effort float64) Result {
-	if m.layered() {
+	if m.Layered() {
 		return newLayers(*m).solve()
 	}
 	r := Result{

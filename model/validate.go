@@ -126,7 +126,7 @@ func (f *fault) checkClass(index int, m *Model) {
 // cycleAlone is the time from one request of a user to the next, with nobody else there.
 func (m *Model) cycleAlone(class int) float64 {
 	cycle := m.Classes[class].Think + m.Classes[class].Delay
-	if m.layered() {
+	if m.Layered() {
 		return cycle + newLayers(*m).bareLatency(class)
 	}
 	for i := range m.Tiers {
@@ -170,6 +170,12 @@ func (f *fault) checkTier(t *Tier, m *Model) {
 	f.checkLayer(t, m)
 	if len(t.Speedup) > 0 || t.DFS.adjusts() || t.Limit > 0 {
 		f.checkCurve(t, m)
+	}
+	if t.Memory != (Memory{}) {
+		f.checkMemory(t.Memory)
+	}
+	if len(t.Shapes) > 0 {
+		f.checkShapes(t, m)
 	}
 }
 

@@ -16,7 +16,7 @@ func (m Model) Warnings(r Result) []string {
 		}
 	}
 	var l *layers
-	if m.layered() {
+	if m.Layered() {
 		l = newLayers(m)
 	}
 	for i := range m.Tiers {

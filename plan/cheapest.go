@@ -1,5 +1,13 @@
 // Package plan chooses replica counts. [Cheapest] finds the cheapest that meet a model's objectives
 // at a known load; the online policy adds forecasts, headroom and damping for a load that changes.
+//
+// Cheapest has three searches. Open classes leave the tiers independent, so each tier's latency is
+// tabulated at every affordable size, and a Lagrangian bound rules out the cheaper combinations. It never
+// assumes that more replicas are faster, which under frequency scaling is false. Closed classes tie the
+// tiers together, so each candidate is a whole solution, in a branch and bound from a greedy start. Layers
+// do too: all tiers grow in step until the objectives hold, replicas are taken away and exchanged where
+// that does least harm, and what effort is left goes to trying every cheaper plan. A choice of shapes
+// runs one of these for each combination that the load alone does not rule out.
 package plan
 
 import (
@@ -18,9 +26,11 @@ const (
 
 // Plan is a size for each tier.
 type Plan struct {
-	Replicas []int        // in the order of the model's tiers
-	Cost     float64      // delay tiers cost nothing
-	Result   model.Result // the model solved at these sizes
+	Replicas []int // in the order of the model's tiers
+	// Shapes holds every tier's, in the same order. It is nil unless some tier had Shapes to choose from.
+	Shapes []model.Shape
+	Cost   float64      // delay tiers cost nothing
+	Result model.Result // the model solved at these sizes
 	// Proven is true when every cheaper plan was ruled out. It is false when the search had to stop
 	// early or to assume that more replicas are never slower; the plan still meets the objectives.
 	Proven bool
@@ -30,11 +40,22 @@ type Plan struct {
 // overloaded and every class meets its SLO. The model's present counts play no part, and a tier
 // with a Limit is sized as if it refused nothing. If no counts will do, the error is an
 // [*UnreachableError].
+//
+// Where tiers list Shapes, it chooses those too. Of plans that cost the same it takes the one whose
+// shapes are nearest to the present ones.
 func Cheapest(m model.Model) (Plan, error) {
+	if slices.ContainsFunc(m.Tiers, func(t model.Tier) bool { return len(t.Shapes) > 0 }) {
+		return cheapestShaped(m)
+	}
 	p, err := newProblem(m)
 	if err != nil {
 		return Plan{}, err
 	}
+	return p.plan(m)
+}
+
+// plan solves the problem that was made of m.
+func (p *problem) plan(m model.Model) (Plan, error) {
 	replicas, proven, err := p.search()
 	if err != nil {
 		return Plan{}, err
@@ -47,7 +68,7 @@ func Cheapest(m model.Model) (Plan, error) {
 }
 
 func (p *problem) search() (replicas []int, proven bool, err error) {
-	if slices.ContainsFunc(p.Tiers, isLayered) {
+	if p.Layered() {
 		return p.searchLayered()
 	}
 	if err := p.raiseToCapacity(); err != nil {
@@ -73,6 +94,9 @@ type problem struct {
 	least, most []int
 	cost        []float64
 	objectives  []objective
+	// patience is the share of its usual effort that a search may spend on a proof.
+	patience float64
+	spent    float64 // of model.Result.Effort
 }
 
 func newProblem(m model.Model) (*problem, error) {
@@ -80,7 +104,7 @@ func newProblem(m model.Model) (*problem, error) {
 		return nil, err
 	}
 	m.Tiers = slices.Clone(m.Tiers)
-	p := &problem{Model: m, least: make([]int, len(m.Tiers)), most: make([]int, len(m.Tiers)), cost: make([]float64, len(m.Tiers))}
+	p := &problem{Model: m, patience: 1, least: make([]int, len(m.Tiers)), most: make([]int, len(m.Tiers)), cost: make([]float64, len(m.Tiers))}
 	for i := range p.Tiers {
 		t := &p.Tiers[i]
 		p.least[i], p.most[i], p.cost[i] = max(1, t.MinReplicas), t.MaxReplicas, t.Cost
@@ -125,7 +149,9 @@ func (p *problem) solveAt(replicas []int) (model.Result, error) {
 	for i, n := range replicas {
 		p.Tiers[i].Replicas = n
 	}
-	return model.Solve(p.Model)
+	r, err := model.Solve(p.Model)
+	p.spent += r.Effort + effortPerSolve
+	return r, err
 }
 
 // raiseToCapacity raises each tier's least size to the first that keeps up with the open load.

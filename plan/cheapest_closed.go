@@ -28,7 +28,7 @@ func (p *problem) searchClosed() (replicas []int, proven bool, err error) {
 	if len(p.objectives) == 0 {
 		return p.least, true, nil
 	}
-	s := closedSearch{problem: p, effort: closedEffort}
+	s := closedSearch{problem: p, effort: closedEffort * p.patience}
 	method := p.Method
 	if method == model.Approximate {
 		s.effort = approximateEffort

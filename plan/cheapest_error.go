@@ -95,7 +95,7 @@ func (p *problem) unreachable(replicas []int) error {
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(p.Tiers, isLayered) {
+	if p.Layered() {
 		return p.explainLayered(e, miss.Class, result, idle)
 	}
 

@@ -16,10 +16,6 @@ const (
 	quickSolvesPerTier = 3
 )
 
-func isLayered(t model.Tier) bool {
-	return t.Workers > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0 || slices.ContainsFunc(t.Wait, func(w float64) bool { return w > 0 })
-}
-
 // layeredSearch plans for tiers that hold workers through their calls, so that each candidate is a
 // whole solution. It finds a plan with the same headroom everywhere, improves it by marginal
 // analysis, and then spends what effort is left on trying every cheaper one.
@@ -39,7 +35,7 @@ type verdict struct {
 }
 
 func (p *problem) searchLayered() (replicas []int, proven bool, err error) {
-	s := layeredSearch{problem: p, effort: layeredEffort, solves: math.Inf(1)}
+	s := layeredSearch{problem: p, effort: layeredEffort * p.patience, solves: math.Inf(1)}
 	if p.Method == model.Approximate {
 		s.solves = float64(quickSolves + quickSolvesPerTier*len(p.Tiers))
 	}
@@ -86,9 +82,11 @@ func (s *layeredSearch) judge(replicas []int) verdict {
 	return v
 }
 
-// raiseToLoad raises each tier's least size to what the open load needs if nothing queues.
-func (s *layeredSearch) raiseToLoad() error {
-	roomy := model.Model{Classes: slices.Clone(s.Classes), Tiers: slices.Clone(s.Tiers)}
+// offer is what the open load asks of a tier if nothing queues, summed over its replicas.
+type offer struct{ cores, workers float64 }
+
+func (p *problem) offers() ([]offer, error) {
+	roomy := model.Model{Classes: slices.Clone(p.Classes), Tiers: slices.Clone(p.Tiers)}
 	for c := range roomy.Classes {
 		roomy.Classes[c].Users = 0
 	}
@@ -98,18 +96,36 @@ func (s *layeredSearch) raiseToLoad() error {
 	}
 	r, err := model.Solve(roomy)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// A curve may serve a request faster than a plain core, and so hold its workers for less.
-	curved := slices.ContainsFunc(s.Tiers, func(t model.Tier) bool { return len(t.Speedup) > 0 })
-	for i, t := range s.Tiers {
-		least := float64(s.firstToCarry(i, r.Tiers[i].Utilization*model.MaxReplicas*oneIfZero(t.Cores)*(1-1e-9)))
-		if !curved {
-			least = max(least, math.Ceil(r.Tiers[i].Busy*model.MaxReplicas*(1-1e-9)))
+	curved := slices.ContainsFunc(p.Tiers, func(t model.Tier) bool { return len(t.Speedup) > 0 })
+	const all = model.MaxReplicas * (1 - 1e-9)
+	offers := make([]offer, len(p.Tiers))
+	for i, t := range p.Tiers {
+		if offers[i].cores = r.Tiers[i].Utilization * all * oneIfZero(t.Cores); !curved {
+			offers[i].workers = r.Tiers[i].Busy * all * t.Workers
 		}
-		s.least[i] = int(min(least, float64(s.most[i])))
 	}
-	return nil
+	return offers, nil
+}
+
+// firstToTake is the least allowed size with the cores and workers for an offer, or one more than the most.
+func (p *problem) firstToTake(tier int, o offer) int {
+	least := float64(p.firstToCarry(tier, o.cores))
+	if workers := p.Tiers[tier].Workers; workers > 0 {
+		least = max(least, math.Ceil(o.workers/workers))
+	}
+	return int(min(least, float64(p.most[tier]+1)))
+}
+
+// raiseToLoad raises each tier's least size to what the open load needs if nothing queues.
+func (s *layeredSearch) raiseToLoad() error {
+	offers, err := s.offers()
+	for i, o := range offers {
+		s.least[i] = min(s.firstToTake(i, o), s.most[i])
+	}
+	return err
 }
 
 // inflate grows all tiers in step until the objectives hold. If they never do, best came closest.

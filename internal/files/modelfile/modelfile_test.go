@@ -35,6 +35,7 @@ func full(name string, x float64) model.Model {
 			{
 				Name: name + "2", Demand: make([]float64, 3), Quota: true, Workers: 2.5, Traffic: 1.5, PoolQueueing: 0.5, Parallel: true,
 				Wait: []float64{0, x, 0.25}, WaitSCV: model.ConstantDemand,
+				Shapes: []model.Shape{{Cores: 0.5, Workers: 3, Cost: x}, {}}, Memory: model.Memory{Limit: 900, PerWorker: 62.5, Base: 100},
 				Calls: []model.Call{{Tier: name + "1", Count: []float64{2.5, 0, 1}}, {Tier: name + "3", Count: make([]float64, 3)}},
 			},
 			{Name: name + "3", Demand: make([]float64, 3)},

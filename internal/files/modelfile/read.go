@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
@@ -64,6 +65,9 @@ type tier struct {
 	Parallel     bool                          `yaml:"parallel"`
 	PoolQueueing float64                       `yaml:"pool_queueing"`
 	Traffic      float64                       `yaml:"traffic"`
+
+	Shapes []shape `yaml:"shapes"`
+	Memory memory  `yaml:"memory_mib"`
 }
 
 type dfs struct {
@@ -153,7 +157,11 @@ func placeOf(err error, top strictyaml.Place) strictyaml.Place {
 		at = top.Key("tiers").Index(invalid.Tier)
 	}
 	for key := range strings.SplitSeq(invalid.Key, ".") {
+		key, item, listed := strings.Cut(strings.TrimSuffix(key, "]"), "[")
 		at = at.Key(key)
+		if index, err := strconv.Atoi(item); listed && err == nil {
+			at = at.Index(index)
+		}
 	}
 	return at
 }
@@ -218,10 +226,11 @@ func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
 	read := model.Tier{
 		Name: t.Name, Cores: t.Cores, Replicas: t.Replicas, Balancer: t.Balancer, Delay: t.Delay,
 		FCFS: t.Discipline == fcfs, Limit: t.Limit, Quota: t.Quota, Workers: t.Workers, Parallel: t.Parallel, PoolQueueing: t.PoolQueueing,
-		Traffic: t.Traffic,
-		Idle:    t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
+		Traffic: t.Traffic, Memory: model.Memory(t.Memory),
+		Idle: t.Idle, Queueing: t.Queueing, MinReplicas: t.MinReplicas, MaxReplicas: t.MaxReplicas, Cost: t.Cost,
 	}
-	var err, demandErr, waitErr, scvErr, waitSCVErr error
+	var err, demandErr, waitErr, scvErr, waitSCVErr, shapesErr error
+	read.Shapes, shapesErr = readShapes(at.Key("shapes"), t.Shapes)
 	read.Demand, demandErr = byClass(at.Key("demand"), t.Demand, classes)
 	read.Wait, waitErr = byClass(at.Key("wait"), t.Wait, classes)
 	if !slices.ContainsFunc(read.Wait, func(w float64) bool { return w != 0 }) {
@@ -236,7 +245,7 @@ func (t tier) tier(at strictyaml.Place, classes []string) (model.Tier, error) {
 		return read, at.Key("discipline").Errorf("discipline is %q; use %s or %s", t.Discipline, sharing, fcfs)
 	}
 	read.DFS, err = t.DFS.dfs(at.Key("dfs"))
-	return read, firstOf(demandErr, waitErr, scvErr, waitSCVErr, err,
+	return read, firstOf(demandErr, waitErr, scvErr, waitSCVErr, shapesErr, err,
 		positive(at, "workers", t.Workers), positive(at, "traffic", t.Traffic), positive(at, "pool_queueing", t.PoolQueueing),
 		positive(at, "cores", t.Cores), positive(at, "replicas", float64(t.Replicas)), positive(at, "limit", float64(t.Limit)),
 		positive(at, "min_replicas", float64(t.MinReplicas)), positive(at, "max_replicas", float64(t.MaxReplicas)),

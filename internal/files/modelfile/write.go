@@ -203,5 +203,7 @@ func tierEntries(t model.Tier, classes []model.Class) (e entries) {
 	e.number("min_replicas", float64(t.MinReplicas))
 	e.number("max_replicas", float64(t.MaxReplicas))
 	e.number("cost", t.Cost)
+	e.mapping("memory_mib", memoryEntries(t.Memory))
+	e.text("shapes", shapeList(t.Shapes))
 	return e
 }

@@ -3,7 +3,6 @@ package solution
 
 import (
 	"math"
-	"slices"
 
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/plan"
@@ -32,6 +31,7 @@ type Solution struct {
 
 	model  model.Model
 	result model.Result
+	shaped []string // the tiers whose shape a plan chose
 }
 
 // Class is what a class experiences. An overloaded model has neither throughputs nor latencies.
@@ -46,7 +46,9 @@ type Class struct {
 
 // Tier is the state of a tier.
 type Tier struct {
-	Replicas    int      `json:"replicas"`
+	Replicas int `json:"replicas"`
+	// Cores, of one replica, is left out for a delay tier.
+	Cores       float64  `json:"cores,omitempty"`
 	Utilization float64  `json:"utilization"`
 	Queue       *float64 `json:"queue,omitempty"`
 	Refused     float64  `json:"refused,omitempty"`
@@ -84,11 +86,12 @@ func New(m model.Model, r model.Result) Solution {
 		}
 		s.Classes[m.Classes[c].Name] = shown
 	}
-	layered := slices.ContainsFunc(m.Tiers, func(t model.Tier) bool {
-		return t.Workers > 0 || len(t.Wait) > 0 || len(t.Calls) > 0 || t.Quota || t.Traffic != 0
-	})
+	layered := m.Layered()
 	for i, tier := range r.Tiers {
 		shown := Tier{Replicas: max(1, m.Tiers[i].Replicas), Utilization: tier.Utilization, Refused: tier.Refused}
+		if !m.Tiers[i].Delay {
+			shown.Cores = m.Tiers[i].Shape().Cores
+		}
 		if r.Stable {
 			shown.Queue = &tier.Queue
 		}
@@ -125,11 +128,17 @@ func (s *Solution) bottleneckUse() float64 {
 // OfPlan presents a plan for the model.
 func OfPlan(m model.Model, p plan.Plan) Solution {
 	m = m.Clone()
+	var shaped []string
+	for i, shape := range p.Shapes {
+		if len(m.Tiers[i].Shapes) > 0 {
+			shaped, m.Tiers[i] = append(shaped, m.Tiers[i].Name), m.Tiers[i].Shaped(shape)
+		}
+	}
 	for i, n := range p.Replicas {
 		m.Tiers[i].Replicas = n
 	}
 	s := New(m, p.Result)
-	s.Cost, s.Proven = &p.Cost, &p.Proven
+	s.Cost, s.Proven, s.shaped = &p.Cost, &p.Proven, shaped
 	return s
 }
 

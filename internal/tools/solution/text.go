@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 	"unicode"
 
+	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/model"
 )
 
@@ -242,6 +243,9 @@ func (s *Solution) sensitivityTable(p *page) {
 }
 
 func (s *Solution) summary(p *page) {
+	for _, name := range s.shaped {
+		p.line("Shape of %s: %s.", name, shapes.Describe(s.Tiers[name].Cores, s.Tiers[name].Workers))
+	}
 	if s.Cost != nil && *s.Proven {
 		p.line("Cost: %.10g, proven the cheapest.", *s.Cost)
 	} else if s.Cost != nil {

@@ -1,4 +1,4 @@
-// Command accuracy prints the errors of the model's approximations, for docs/models.md.
+// Command accuracy prints the errors of the model's approximations, for docs/figures.md.
 // It takes a few minutes; name balancers, percentiles, closed or layers to run one part.
 package main
 
