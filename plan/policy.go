@@ -14,6 +14,7 @@ import (
 	"github.com/apemd/apemd/plan/internal/pace"
 	"github.com/apemd/apemd/plan/internal/propose"
 	"github.com/apemd/apemd/plan/internal/risk"
+	"github.com/apemd/apemd/plan/internal/study"
 )
 
 // Policy turns a service's assessments into replica counts over time. The model proposes, and a
@@ -23,6 +24,7 @@ type Policy struct {
 	service  config.Service
 	interval time.Duration
 	parts    parts
+	basis    study.Basis
 }
 
 // parts is all that a Policy remembers. It is stored, so its JSON names stay.
@@ -36,6 +38,7 @@ type parts struct {
 	Optimizer propose.Optimizer `json:"optimizer"`
 	Pace      pace.Pace         `json:"pace"`
 	Controls  control.Controls  `json:"controls,omitzero"`
+	Loads     study.Loads       `json:"loads,omitzero"`
 }
 
 // Advice is the answer to one assessment.
@@ -106,6 +109,8 @@ func (p *Policy) AdviseOn(w monitor.Window, a analyze.Assessment) Advice {
 	s.Pace.Settle(d)
 	obey(d, rulings, events, &advice)
 
+	s.Loads.Add(&a, p.interval)
+	p.basis.Take(d, finding)
 	advice.Limits = limitsOf(rulings)
 	for _, t := range d.Tiers {
 		advice.Replicas = append(advice.Replicas, t.Advised)

@@ -8,6 +8,7 @@ import (
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step/reshape"
 	"github.com/apemd/apemd/model"
+	"github.com/apemd/apemd/plan/internal/study"
 )
 
 // shape is what a tier was when the policy learned of it. Format 1 has only its name.
@@ -66,5 +67,5 @@ func (p *Policy) Reconfigure(service config.Service, interval time.Duration) {
 		}
 		s.Tiers[k] = now
 	}
-	p.service, p.interval = service, interval
+	p.service, p.interval, p.basis = service, interval, study.Basis{}
 }

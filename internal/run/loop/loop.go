@@ -105,6 +105,7 @@ func (l *Loop) Run(ctx context.Context) error {
 	l.admit(ctx, first, first.services)
 	l.ready.Store(true)
 	l.running.Go(func() { l.keeper.run(ctx, func() time.Duration { return l.fleet.Load().config.Interval }) })
+	l.running.Go(func() { l.studyShapes(ctx) })
 
 	l.cycle(ctx)
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/model"
 )
@@ -51,6 +52,8 @@ type ServiceView struct {
 	SourceError    string
 	SourceErrors   int
 	Recalibrations int
+	// Studied is the latest study's outcome; ShapeAdvice says whether it still counts.
+	Studied shapes.Advice
 	// Effectors holds the tiers that have one.
 	Effectors map[string]EffectorView
 }

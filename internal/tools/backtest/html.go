@@ -73,7 +73,7 @@ type reportPage struct {
 	Notes  []string
 	Tiles  []tile
 
-	Errors, Usage, Objectives                     table
+	Errors, Usage, Objectives, Shapes             table
 	Predictions, Replicas, EstimatedLatency, Load []chart.Chart
 }
 
@@ -90,7 +90,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		Service: r.Service, Period: r.period(), Coverage: r.coverage(), Headline: r.headline(), EstimateNote: estimateNote, Notes: r.Notes,
 		Style: template.CSS(chart.CSS), Script: template.JS(chart.Script),
 		Policy: fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; base-uri 'none'", policyHash(chart.CSS), policyHash(chart.Script)),
-		Errors: r.errorTable(), Usage: r.usageTable(), Objectives: r.objectiveTable(), Tiles: r.tiles(),
+		Errors: r.errorTable(), Usage: r.usageTable(), Objectives: r.objectiveTable(), Shapes: r.shapeTable(), Tiles: r.tiles(),
 	}
 	h := r.plots.history
 	h.From, h.To = chart.At(r.From), chart.At(r.To)

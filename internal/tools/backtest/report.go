@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -31,6 +32,8 @@ type Report struct {
 	// Check is the model's estimate for the replicas that really ran. How far it is from Actual
 	// shows how far to trust Estimated.
 	Check Minutes `json:"estimated_at_actual_replicas"`
+	// Shapes is the advice on cores and workers, by the model as it stood at the end.
+	Shapes shapes.Advice `json:"shapes"`
 	// Notes are the caveats that apply to this history.
 	Notes []string `json:"notes"`
 

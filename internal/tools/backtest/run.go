@@ -1,6 +1,7 @@
 package backtest
 
 import (
+	"context"
 	"errors"
 	"iter"
 	"math"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
@@ -17,6 +19,7 @@ import (
 type Stepper interface {
 	Step(monitor.Window) step.Decision
 	Model() (model.Model, bool)
+	ShapeStudy() shapes.Study
 }
 
 // Options say what is tested.
@@ -245,6 +248,7 @@ func (r *run) finish() *Report {
 			report.Estimated.Usage = report.Estimated.plus(estimated)
 		}
 	}
+	report.Shapes = r.stepper.ShapeStudy()(context.Background(), shapes.Advice{})
 	report.Notes = r.notes(evidence)
 	return report
 }

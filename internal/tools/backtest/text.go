@@ -37,7 +37,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	if headline := r.headline(); headline != "" {
 		out.WriteString("\n" + wrap(headline, ""))
 	}
-	for _, t := range []table{r.errorTable(), r.usageTable(), r.objectiveTable()} {
+	for _, t := range []table{r.errorTable(), r.usageTable(), r.objectiveTable(), r.shapeTable()} {
 		if len(t.Rows) == 0 {
 			continue
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/run/loop"
+	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/internal/web/chart"
 	"github.com/apemd/apemd/model"
@@ -35,6 +36,7 @@ type servicePage struct {
 	Tiers    []tierRow
 	Pooled   bool       // some tier has workers
 	Graph    *callGraph // nil without a model
+	Shapes   shapes.Advice
 	Replicas []chart.Chart
 	MPARD    chart.Chart
 	Events   []loop.Event // the latest first
@@ -108,7 +110,7 @@ func (d *dashboard) serveService(w http.ResponseWriter, r *http.Request) {
 		page.Replicas = append(page.Replicas, history.Replicas(i))
 	}
 	page.Pooled = slices.ContainsFunc(page.Tiers, func(t tierRow) bool { return t.Workers.Known() })
-	page.MPARD = history.MPARD()
+	page.Shapes, page.MPARD = service.ShapeAdvice(), history.MPARD()
 	events := d.view.Events(name)
 	page.Events = slices.Clone(events[max(0, len(events)-eventsShown):])
 	slices.Reverse(page.Events)

@@ -60,6 +60,19 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/NoAnswer"}
 
+  /api/v1/services/{service}/shapes:
+    get:
+      operationId: getShapeAdvice
+      summary: Which cores and workers would hold the objectives for less. It is never applied
+      parameters: [{$ref: "#/components/parameters/service"}]
+      responses:
+        "200":
+          description: The latest advice. Where there is none it has only a `summary`, which says why.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ShapeAdvice"}
+        "404": {$ref: "#/components/responses/NotFound"}
+
   /api/v1/services/{service}/whatif:
     get:
       operationId: whatIf
@@ -238,6 +251,34 @@ components:
         demand: {$ref: "#/components/schemas/AmountByClass"}
         uncertainty: {$ref: "#/components/schemas/AmountByClass"}
 
+    ShapeAdvice:
+      type: object
+      required: [summary]
+      properties:
+        summary: {type: string}
+        saving: {type: number, minimum: 0, maximum: 1, description: "A share of all tiers' core-hours, against the present shapes as apemd would size them."}
+        seconds: {type: number, minimum: 0, description: How long a load the advice rests on. Older load counts for less.}
+        tiers:
+          type: array
+          description: The tiers to change.
+          items:
+            type: object
+            required: [tier, present, advised, past_evidence]
+            properties:
+              tier: {type: string}
+              present: {$ref: "#/components/schemas/Build"}
+              advised: {$ref: "#/components/schemas/Build"}
+              past_evidence: {type: number, minimum: 0, description: "An advised replica's highest load, over the most that one has carried while the objectives held."}
+
+    Build:
+      type: object
+      required: [cores, mean_replicas, peak_replicas]
+      properties:
+        cores: {type: number, minimum: 0}
+        workers: {type: integer, minimum: 1, description: Left out where there is no pool.}
+        mean_replicas: {type: number, minimum: 0}
+        peak_replicas: {type: integer, minimum: 0}
+
     ModelFile:
       type: object
       description: docs/models.md describes the other keys.
@@ -304,6 +345,7 @@ components:
       required: [replicas, utilization]
       properties:
         replicas: {type: integer, minimum: 1}
+        cores: {type: number, minimum: 0, description: Of one replica; left out for a delay tier.}
         utilization: {type: number, minimum: 0, description: Per core; above 1 when overloaded.}
         queue: {type: number, minimum: 0, description: Requests present in all replicas.}
         refused: {$ref: "#/components/schemas/Amount"}

@@ -65,6 +65,8 @@ func steppedView(t *testing.T) *viewtest.View {
 	view.Step("silent", monitor.Window{Time: now})
 	view.Add(viewtest.Shop(t, "unseen", ""))
 
+	view.RunCramped(t, "cramped", "app", now)
+
 	office := viewtest.Shop(t, "office", "")
 	office.Classes[0].Think = 2
 	view.Add(office)
@@ -117,6 +119,9 @@ func TestOpenAPIHoldsToTheRealAnswers(t *testing.T) {
 		check(path, "office", "", 200)
 		check(path, "mall", "", 404)
 		check(path, "unseen", "", 503)
+	}
+	for service, status := range map[string]int{"cramped": 200, "shop": 200, "unseen": 200, "mall": 404} {
+		check("/api/v1/services/{service}/shapes", service, "", status)
 	}
 	check(replicas, "silent", "", 503)
 	check(whatIf, "silent", "load=2&mix[buy]=50", 200)

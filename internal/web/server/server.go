@@ -46,6 +46,7 @@ func routes(view loop.View, options Options) *http.ServeMux {
 	mux.HandleFunc("GET /api/v1/services/{service}/tiers/{tier}/replicas", api.replicas)
 	mux.HandleFunc("GET /api/v1/services/{service}/model", api.model)
 	mux.HandleFunc("GET /api/v1/services/{service}/whatif", api.whatIf)
+	mux.HandleFunc("GET /api/v1/services/{service}/shapes", api.shapes)
 	mux.HandleFunc("GET /api/v1/openapi.yaml", serveOpenAPI)
 	mux.HandleFunc("GET /api/", func(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusNotFound, "no route %s; see /api/v1/openapi.yaml", r.URL.Path)
