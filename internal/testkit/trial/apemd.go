@@ -12,37 +12,38 @@ import (
 )
 
 // startApemd puts a stack under the daemon, which reads it through a Prometheus.
-func startApemd(l *lab, binary string, s *stack) error {
-	binary, err := exec.LookPath(binary)
+func startApemd(l *lab, binary string, s *stack) (address string, err error) {
+	binary, err = exec.LookPath(binary)
 	if err != nil {
-		return err
+		return "", err
 	}
 	if binary, err = filepath.Abs(binary); err != nil { // it runs in the trial's directory
-		return err
+		return "", err
 	}
+	name := s.plan.name
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))
 	mux.HandleFunc("POST /scale", s.scale)
 	control, err := l.serve(mux)
 	if err != nil {
-		return err
+		return "", err
 	}
-	prometheus, err := l.launch(l.ctx, program{name: "prometheus", readyPath: "/-/ready", command: func(address string) (*exec.Cmd, error) {
+	prometheus, err := l.launch(l.ctx, program{name: name + "-prometheus", readyPath: "/-/ready", command: func(address string) (*exec.Cmd, error) {
 		config := fmt.Appendf(nil, "scrape_configs: [{job_name: trial, scrape_interval: 5s, static_configs: [{targets: [%q]}]}]\n", control)
-		return exec.Command("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", "--web.listen-address="+address),
-			os.WriteFile(filepath.Join(l.dir, "prometheus.yml"), config, 0o600)
+		return exec.Command("prometheus", "--config.file="+name+"-prometheus.yml", "--storage.tsdb.path="+name+"-tsdb", "--web.listen-address="+address),
+			os.WriteFile(filepath.Join(l.dir, name+"-prometheus.yml"), config, 0o600)
 	}})
 	if err != nil {
-		return err
+		return "", err
 	}
-	daemon, err := l.launch(l.ctx, program{name: "apemd", readyPath: "/-/healthy", command: func(address string) (*exec.Cmd, error) {
-		return exec.Command(binary, "run", "--config", "apemd.yaml"),
-			os.WriteFile(filepath.Join(l.dir, "apemd.yaml"), []byte(configText(address, prometheus.address, control)), 0o600)
+	daemon, err := l.launch(l.ctx, program{name: name + "-apemd", readyPath: "/-/healthy", command: func(address string) (*exec.Cmd, error) {
+		return exec.Command(binary, "run", "--config", name+"-apemd.yaml"),
+			os.WriteFile(filepath.Join(l.dir, name+"-apemd.yaml"), []byte(configText(s.plan, address, prometheus.address, control)), 0o600)
 	}})
 	if err == nil {
 		fmt.Fprintf(os.Stderr, "apemd's dashboard is at http://%s\n", daemon.address)
 	}
-	return err
+	return daemon.address, err
 }
 
 // scale is the webhook.

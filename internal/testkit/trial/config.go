@@ -3,6 +3,7 @@ package main
 import "fmt"
 
 const serviceConfig = `listen: %s
+state_dir: %s-state
 prometheus: {url: "http://%s"}
 services:
   - name: trial
@@ -24,13 +25,19 @@ const tierConfig = `      - name: %[1]s
         effector: {webhook: {url: "http://%[5]s/scale"}}
 `
 
-// configText is all that the daemon is told: no workers, demands, visits or tuning.
-func configText(listen, prometheus, webhook string) string {
-	text := fmt.Sprintf(serviceConfig, listen, prometheus)
+// configText is all that the daemon is told: no demands, visits or tuning, and workers only if the plan says so.
+func configText(plan stackPlan, listen, prometheus, webhook string) string {
+	text := fmt.Sprintf(serviceConfig, listen, plan.name, prometheus)
 	for _, c := range classes {
 		text += fmt.Sprintf("      - {name: %s, slo: {p95: %v}}\n", c.name, c.p95)
 	}
+	workers := func(t tierPlan) string {
+		if !plan.told {
+			return ""
+		}
+		return fmt.Sprintf("        workers: %d\n", t.workers)
+	}
 	return text + "    tiers:\n" +
-		fmt.Sprintf(tierConfig, "web", "api", maxReplicas, startup, webhook) +
-		fmt.Sprintf(tierConfig, "api", "", maxReplicas, startup, webhook)
+		fmt.Sprintf(tierConfig, "web", "api", maxReplicas, startup, webhook) + workers(plan.web) +
+		fmt.Sprintf(tierConfig, "api", "", maxReplicas, startup, webhook) + workers(plan.api)
 }

@@ -23,6 +23,8 @@ type options struct {
 	apemd   string
 	seed    uint64
 	minutes int
+	shapes  bool
+	advice  string
 }
 
 func (o options) length() time.Duration { return time.Duration(o.minutes) * time.Minute }
@@ -32,6 +34,8 @@ func main() {
 	flag.StringVar(&o.apemd, "apemd", "./apemd", "the `binary` to try")
 	flag.Uint64Var(&o.seed, "seed", 1, "picks the arrivals")
 	flag.IntVar(&o.minutes, "minutes", 18, "the length of the load, from 1 to 240; fewer make it steeper")
+	flag.BoolVar(&o.shapes, "shapes", false, "follow apemd's advice on workers, in place of the comparison with the HPA")
+	flag.StringVar(&o.advice, "advice", "", "as -shapes, with the advice.json `file` of an earlier run, so that both copies start at once")
 	flag.Parse()
 	if flag.NArg() > 0 || o.minutes < 1 || o.minutes > 240 {
 		flag.Usage()
@@ -64,6 +68,9 @@ func run(o options) error {
 	}
 	defer l.close()
 	fmt.Fprintln(os.Stderr, "Configs, logs and apemd's state are kept in", l.dir)
+	if o.shapes || o.advice != "" {
+		return shapesTrial(l, o)
+	}
 	return trial(l, o)
 }
 

@@ -21,7 +21,7 @@ func pilot(parent *lab, seed uint64) ([]float64, error) {
 	l := &lab{dir: parent.dir}
 	l.ctx, l.fail = context.WithCancelCause(parent.ctx)
 	defer l.close()
-	s, err := startStack(l, "pilot", pilotReplicas)
+	s, err := startStack(l, usualPlan("pilot", pilotReplicas))
 	if err != nil {
 		return nil, err
 	}

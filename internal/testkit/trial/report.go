@@ -46,6 +46,9 @@ func table(all []result) string {
 // progress gives each entrant's worst p95 over its objective in a minute, and its replicas.
 func progress(minute int, entrants []*entrant) string {
 	line := fmt.Sprintf("minute %3d", minute+1)
+	if len(entrants) == 1 {
+		line += " " + entrants[0].name
+	}
 	for _, e := range entrants {
 		s, verdict := e.card.score(minute, minute+1), "held"
 		if s.missed > 0 {

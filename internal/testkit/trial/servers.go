@@ -16,7 +16,7 @@ const (
 	gunicorn = "/usr/bin/gunicorn"
 )
 
-// The requests that a replica serves at once. apemd is not told.
+// The requests that a replica serves at once.
 const (
 	webWorkers = 4
 	apiWorkers = 3
@@ -82,17 +82,17 @@ func (a arrival) whole(page []byte) bool {
 	return strings.Count(string(page), `"origin"`) == len(a.waits)
 }
 
-func webProgram(name, dir, api string) program {
+func webProgram(name, dir, api string, workers int) program {
 	return program{name: name, readyPath: "/ready", command: func(address string) (*exec.Cmd, error) {
 		file := filepath.Join(dir, "apache-"+address+".conf")
-		config := fmt.Appendf(nil, apacheConfig, address, dir, api, webWorkers, backlog)
+		config := fmt.Appendf(nil, apacheConfig, address, dir, api, workers, backlog)
 		return exec.Command(apache, "-f", file, "-DFOREGROUND"), os.WriteFile(file, config, 0o600)
 	}}
 }
 
-func apiProgram(name string) program {
+func apiProgram(name string, workers int) program {
 	return program{name: name, readyPath: "/status/200", command: func(address string) (*exec.Cmd, error) {
-		return exec.Command(gunicorn, "--bind", address, "--workers", strconv.Itoa(apiWorkers), "--backlog", strconv.Itoa(backlog),
+		return exec.Command(gunicorn, "--bind", address, "--workers", strconv.Itoa(workers), "--backlog", strconv.Itoa(backlog),
 			"--preload", "--graceful-timeout", "1", "httpbin:app"), nil
 	}}
 }

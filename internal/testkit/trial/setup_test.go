@@ -14,7 +14,7 @@ import (
 // The trial runs outside CI, so a change to the config's keys would otherwise break it unseen.
 func TestConfigIsValid(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "apemd.yaml")
-	if err := os.WriteFile(file, []byte(configText("127.0.0.1:1", "127.0.0.1:2", "127.0.0.1:3")), 0o600); err != nil {
+	if err := os.WriteFile(file, []byte(configText(usualPlan("copy", 1), "127.0.0.1:1", "127.0.0.1:2", "127.0.0.1:3")), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := config.Load(file); err != nil {

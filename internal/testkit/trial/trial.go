@@ -25,12 +25,12 @@ func trial(l *lab, o options) error {
 	entrants := append([]*entrant{{name: "apemd"}}, hpaEntrants(full)...)
 	for i, e := range entrants {
 		e.card = newCard(o.minutes)
-		if e.stack, err = startStack(l, fmt.Sprint("copy", i), firstReplicas); err != nil {
+		if e.stack, err = startStack(l, usualPlan(fmt.Sprint("copy", i), firstReplicas)); err != nil {
 			return err
 		}
 		fmt.Fprintf(os.Stderr, "Column %d: %s\n", i+1, e.name)
 	}
-	if err := startApemd(l, o.apemd, entrants[0].stack); err != nil {
+	if _, err := startApemd(l, o.apemd, entrants[0].stack); err != nil {
 		return err
 	}
 
@@ -55,13 +55,14 @@ func trial(l *lab, o options) error {
 // watch counts replicas each second, and prints each minute once its last request has ended.
 func watch(ctx context.Context, start time.Time, length time.Duration, entrants []*entrant) {
 	const settled = requestTimeout + time.Second
-	for at := time.Duration(0); at <= length+settled && sleep(ctx, at-time.Since(start)); at += time.Second {
+	joined := time.Since(start).Truncate(time.Second)
+	for at := joined; at <= length+settled && sleep(ctx, at-time.Since(start)); at += time.Second {
 		if at < length {
 			for _, e := range entrants {
 				e.card.count(at, e.stack.size())
 			}
 		}
-		if at > time.Minute && at%time.Minute == settled {
+		if at > joined+time.Minute && at%time.Minute == settled {
 			fmt.Fprintln(os.Stderr, progress(int(at/time.Minute)-1, entrants))
 		}
 	}
