@@ -117,9 +117,6 @@ func (l *Learner) learn(o *observe.Observation, a *Assessment) {
 		changed = l.noticeShifts(o) || changed
 	}
 	p.Trust.Add(o, tolerance)
-	if changed {
-		p.Trust.Excuse(o.Sample.Serial)
-	}
 	missed := a.MPARD.Or(0) > l.service.Epsilon
 	a.Recalibrated = missed || changed
 	p.Fitter.Refit(changed, missed)
@@ -142,7 +139,7 @@ func (l *Learner) noticeShifts(o *observe.Observation) (stepped bool) {
 			shift.Run = nil // a change in work would account for it
 			continue
 		}
-		aside, step := shift.Notice(class, func() bool { return p.Fitter.Familiar(o, change.Agreeing) })
+		aside, step := shift.Notice(class, p.Fitter.Watched(o))
 		if p.Fitter.SetAside(c, aside...); len(aside) > 1 {
 			p.Trust.Reset()
 		}

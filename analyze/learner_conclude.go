@@ -26,8 +26,8 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 	for k := range a.Tiers {
 		a.Tiers[k].Replicas, a.Tiers[k].Overloaded, a.Tiers[k].Strain = o.Tiers[k].Replicas, o.Tiers[k].Overloaded, 1
 		if a.Tiers[k].Throttled = o.Tiers[k].Throttled; levels != nil {
-			a.Tiers[k].Uncertainty, a.Tiers[k].Explored = slices.Clone(p.Fitter.Network.Tiers[k].Error), p.Fitter.Explored(k, 0)
-			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work*unserved(o, k)), p.Waits.Strain(o, k, levels[k].Wait*unserved(o, k)))
+			a.Tiers[k].Uncertainty, a.Tiers[k].Explored = slices.Clone(p.Fitter.Network.Tiers[k].Error), p.Fitter.Explored(k)
+			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work), p.Waits.Strain(o, k, levels[k].Wait))
 			if learned := &p.Fitter.Network.Tiers[k]; learned.PoolFound() && o.LoadKnown {
 				a.Tiers[k].Pool = Pool{learned.Workers, o.Tiers[k].Full, o.Tiers[k].Queued}
 			}
@@ -39,7 +39,6 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 
 func (l *Learner) concludeClasses(o *observe.Observation, a *Assessment) {
 	p := &l.parts
-	hidden := p.Backlog.Hidden(o)
 	a.Classes = make([]ClassAssessment, len(o.Classes))
 	for c, seen := range o.Classes {
 		class, traffic := &a.Classes[c], &p.Forecaster.Classes[c]
@@ -54,7 +53,7 @@ func (l *Learner) concludeClasses(o *observe.Observation, a *Assessment) {
 		}
 		load := p.Forecaster.Expected(o, c)
 		if o.Backlogged {
-			load = max(load, traffic.Load()*(1+hidden))
+			load = max(load, traffic.Load())
 		} else if o.Missing != "" && p.Witness.Disbelieved == 0 && !traffic.Closed {
 			load = max(load, seen.Load) // what little is seen is there at least
 		}
@@ -105,17 +104,8 @@ func concludeWork(o *observe.Observation, a *Assessment, k int, network *graybox
 		// CPU does not scale with the load while new replicas burn their own, while requests fail, or from next to nothing.
 		tier.Busy = monitor.Read(planned*tier.Strain + learned.Idle*replicas)
 	default:
-		tier.Busy = monitor.Read(now * planned / served / unserved(o, k))
+		tier.Busy = monitor.Read(now * planned / served)
 	}
-}
-
-// unserved is the factor by which a tier's work may exceed that of the served requests, because
-// it also worked on those that another tier went on to refuse.
-func unserved(o *observe.Observation, tier int) float64 {
-	if !o.Backlogged || o.Tiers[tier].Overloaded || o.Sample.Rate() == 0 {
-		return 1
-	}
-	return 1 + o.Errors()/o.Sample.Rate()
 }
 
 func (l *Learner) confidence(o *observe.Observation) (Confidence, string) {

@@ -41,7 +41,6 @@ func withinReach(d *draft.Draft, m *model.Model) []int {
 		switch used := utilizationAtMost(*m, k); {
 		case c >= 0 && lost.Cause == TooSlow:
 			m.Classes[c].SLO.Set(lost.Stat, hopeless*lost.Best)
-			capForLostCause(m, d.Seen)
 		case used > bearable+0.01:
 			t := &m.Tiers[k]
 			t.MinReplicas, d.Keep = t.MaxReplicas, true
@@ -55,17 +54,6 @@ func withinReach(d *draft.Draft, m *model.Model) []int {
 		}
 	}
 	return nil
-}
-
-// capForLostCause allows no replicas that would leave a tier mostly idle.
-func capForLostCause(m *model.Model, a *analyze.Assessment) {
-	const idlest = 0.3
-	for k := range m.Tiers {
-		t := &m.Tiers[k]
-		if busy, known := a.Tiers[k].Busy.Get(); known {
-			t.MaxReplicas = max(int(min(math.Ceil(busy/(t.Cores*idlest)), float64(t.MaxReplicas))), t.MinReplicas)
-		}
-	}
 }
 
 // utilizationAtMost is a tier's utilisation at its most replicas, and 0 for no tier.

@@ -45,12 +45,12 @@ func TestReleases(t *testing.T) {
 
 func TestShifts(t *testing.T) {
 	for name, c := range map[string]struct {
-		means                      []float64
-		familiar, outside, stepped bool
+		means                     []float64
+		watched, outside, stepped bool
 	}{
 		"a blip":                     {[]float64{1, 1, 0.12, 1}, true, false, false},
-		"slow at a familiar load":    {[]float64{1, 1, 1}, true, true, false},
-		"slow at a new load":         {[]float64{1, 1, 1}, false, false, true},
+		"slow, with work unchanged":  {[]float64{1, 1, 1}, true, true, false},
+		"slow, with work unwatched":  {[]float64{1, 1, 1}, false, false, true},
 		"quicker than the model has": {[]float64{0.05, 0.05, 0.05}, true, false, true},
 		"a reset":                    {[]float64{1, 1, 1, 0}, true, false, false},
 	} {
@@ -61,7 +61,7 @@ func TestShifts(t *testing.T) {
 				s.Reset()
 				continue
 			}
-			_, stepped = s.Classes[0].Notice(&feed.Next(observetest.Window{Rate: 100, CPU: 5, Mean: mean}).Classes[0], func() bool { return c.familiar })
+			_, stepped = s.Classes[0].Notice(&feed.Next(observetest.Window{Rate: 100, CPU: 5, Mean: mean}).Classes[0], c.watched)
 		}
 		if s.Classes[0].Outside > 0 != c.outside || stepped != c.stepped {
 			t.Errorf("%s: %vs are set aside, and stepped is %v", name, s.Classes[0].Outside, stepped)

@@ -41,10 +41,10 @@ func (s *Shifts) Rising() bool {
 	return slices.ContainsFunc(s.Classes, func(c Shift) bool { return len(c.Run) > 0 && c.Run[0].slow() })
 }
 
-// Notice takes a class's window. Where the tiers do familiar work, slowness is not theirs to
+// Notice takes a class's window. Where the tiers' work is watched and has not changed, slowness is not theirs to
 // explain: aside then holds the seconds to keep out of the fit, for the last few windows.
 // Any other step is for the fit to take in.
-func (s *Shift) Notice(class *observe.Class, familiar func() bool) (aside []float64, stepped bool) {
+func (s *Shift) Notice(class *observe.Class, watched bool) (aside []float64, stepped bool) {
 	const least, deviations, alike = 0.3, 3, 1.6
 	const erratic = 5 // slow windows in a row that count however much they differ
 	now := surprise{class.Mean, class.Expected.Mean}
@@ -60,7 +60,7 @@ func (s *Shift) Notice(class *observe.Class, familiar func() bool) (aside []floa
 	}
 	s.Run = append(s.Run[max(len(s.Run)-erratic+1, 0):], now)
 	steady := agree(s.Run, math.Log(alike)+2*class.Noise)
-	if now.slow() && (steady || len(s.Run) == erratic) && familiar() {
+	if now.slow() && (steady || len(s.Run) == erratic) && watched {
 		for _, past := range s.Run {
 			aside = append(aside, past.Observed-s.Run[0].Expected)
 		}

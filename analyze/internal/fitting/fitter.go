@@ -129,9 +129,9 @@ func (f *Fitter) Reconsider(tolerance float64, doubted bool) {
 	f.fit(2)
 }
 
-// Explored is the highest utilisation that a tier has had in the history, its newest skip windows aside.
-func (f *Fitter) Explored(tier, skip int) (most float64) {
-	for i := range max(len(f.History)-skip, 0) {
+// Explored is the highest utilisation that a tier has had in the history.
+func (f *Fitter) Explored(tier int) (most float64) {
+	for i := range f.History {
 		if s := &f.History[i]; s.Tiers[tier].Unsettled < 0.1 {
 			most = max(most, f.Network.Used(s, tier))
 		}
@@ -139,13 +139,10 @@ func (f *Fitter) Explored(tier, skip int) (most float64) {
 	return most
 }
 
-// Familiar reports whether every tier that could be scaled is seen to be at a utilisation that it
-// has had before the newest few windows.
-func (f *Fitter) Familiar(o *observe.Observation, newest int) bool {
-	const margin = 1.15
+// Watched reports whether every tier that could be scaled has a signal that shows its work.
+func (f *Fitter) Watched(o *observe.Observation) bool {
 	for k, t := range f.Network.Tiers {
-		measured := o.Sample.Tiers[k].Measured()
-		if !measured && t.MinReplicas < t.MaxReplicas || measured && f.Network.Used(&o.Sample, k) > margin*f.Explored(k, newest) {
+		if !o.Sample.Tiers[k].Measured() && t.MinReplicas < t.MaxReplicas {
 			return false
 		}
 	}

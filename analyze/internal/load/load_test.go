@@ -39,18 +39,18 @@ func TestBacklog(t *testing.T) {
 	full, slow := observetest.Window{Rate: 200, CPU: 9.95, Mean: 3}, observetest.Window{Rate: 100, CPU: 5, Mean: 2}
 	fuller := observetest.Window{Rate: 200, CPU: 9.95, Mean: 8}
 	for name, c := range map[string]struct {
-		windows            []observetest.Window // an empty one resets
-		backlogged, hidden bool
+		windows    []observetest.Window // an empty one resets
+		backlogged bool
 	}{
-		"slow with CPU to spare": {[]observetest.Window{slow}, false, false},
-		"queues that grow":       {[]observetest.Window{full, fuller}, true, true},
-		"queues that drain":      {[]observetest.Window{full, slow}, true, false},
-		"drained":                {[]observetest.Window{full, observetest.Usual}, false, false},
-		"a reset":                {[]observetest.Window{full, {}, slow}, false, false},
+		"slow with CPU to spare": {[]observetest.Window{slow}, false},
+		"queues that grow":       {[]observetest.Window{full, fuller}, true},
+		"queues that drain":      {[]observetest.Window{full, slow}, true},
+		"drained":                {[]observetest.Window{full, observetest.Usual}, false},
+		"a reset":                {[]observetest.Window{full, {}, slow}, false},
 	} {
 		var f fitting.Fitter
 		var b load.Backlog
-		feed, backlogged, hidden := observetest.NewFeed(&f, &b), false, 0.0
+		feed, backlogged := observetest.NewFeed(&f, &b), false
 		feed.Teach(&f, observetest.Usual, 10)
 		for _, w := range c.windows {
 			if w.Rate == 0 {
@@ -59,10 +59,10 @@ func TestBacklog(t *testing.T) {
 			}
 			o := feed.Next(w)
 			b.Notice(o, &f)
-			backlogged, hidden = o.Backlogged, b.Hidden(o)
+			backlogged = o.Backlogged
 		}
-		if backlogged != c.backlogged || hidden > 0 != c.hidden {
-			t.Errorf("%s: backlogged is %v, with %v hidden", name, backlogged, hidden)
+		if backlogged != c.backlogged {
+			t.Errorf("%s: backlogged is %v", name, backlogged)
 		}
 	}
 }

@@ -4,7 +4,6 @@ package trust
 import (
 	"math"
 
-	"github.com/apemd/apemd/analyze/internal/fitting"
 	"github.com/apemd/apemd/analyze/internal/observe"
 )
 
@@ -13,7 +12,6 @@ import (
 type Score struct {
 	Misses    []bool `json:"misses"`
 	Untrusted bool   `json:"untrusted"`
-	Changed   int    `json:"changed"` // the serial of the last window that revealed a change
 }
 
 // Reshape has nothing to follow: the score is the whole model's.
@@ -45,12 +43,4 @@ func (s *Score) Add(o *observe.Observation, tolerance float64) {
 		}
 	}
 	s.Untrusted = count >= lost || s.Untrusted && count > regained
-}
-
-// Excuse drops the misses that revealed a change, unless changes keep coming.
-func (s *Score) Excuse(serial int) {
-	if serial-s.Changed > fitting.RecentWindows && !s.Untrusted {
-		s.Misses = nil
-	}
-	s.Changed = serial
 }

@@ -85,7 +85,7 @@ func (o Overloaded) clause() string {
 	if o.Most > 0 {
 		return fmt.Sprintf("%s is overloaded at its max_replicas of %d", o.Tier, o.Most)
 	}
-	return o.Tier + " is overloaded, so refusals and backlog count as load"
+	return o.Tier + " is overloaded, so its refusals count as load"
 }
 
 func (p Pooled) clause() string {
