@@ -23,6 +23,7 @@ func init() { commands = append(commands, checkCommand) }
 type checkOptions struct {
 	configFlags
 	live, queries, json bool
+	lease               string
 }
 
 type checkReport struct {
@@ -52,6 +53,8 @@ resizes anything: a Kubernetes effector is tried in a dry run, and the others ar
 	o.addFlags(cmd)
 	cmd.Flags().BoolVar(&o.live, "live", false, "run each query and say what came back")
 	cmd.Flags().BoolVar(&o.queries, "queries", false, "as --live, and print each signal's PromQL")
+	cmd.Flags().StringVar(&o.lease, "lease", "", "as --live, and try the rights to the Kubernetes Lease `[namespace/]name`")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("lease", cobra.NoFileCompletions))
 	cmd.Flags().BoolVar(&o.json, "json", false, "print JSON")
 	return cmd
 }
@@ -70,7 +73,7 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 		c.Services = []config.Service{service}
 	}
 	report := checkReport{Services: len(c.Services)}
-	if o.live || o.queries {
+	if o.live || o.queries || o.lease != "" {
 		if err := server.CheckWebConfig(c.WebConfigFile); err != nil {
 			return fmt.Errorf("web_config_file: %w", err)
 		}
@@ -79,6 +82,13 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 		}
 	} else if err := c.RequireSource(); err != nil {
 		report.Notes = append(report.Notes, fmt.Sprintf("it serves replay, backtest and fit, but not run: %v", err))
+	}
+	if o.lease != "" {
+		namespace, name, err := parseLease(o.lease)
+		if err != nil {
+			return err
+		}
+		report.Findings = append(report.Findings, diagnose.Lease(cmd.Context(), c.Kubernetes, namespace, name))
 	}
 	if names := withoutObjective(c.Services); len(names) > 0 {
 		subject := fmt.Sprintf("service %q", names[0])
@@ -107,17 +117,20 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 
 // sharingNotes tells of the workloads that are sized for several services: all, or those of one service.
 func sharingNotes(services []config.Service, only string) (notes []string) {
-	users := map[string][]string{}
+	users, tiers := map[string][]string{}, map[string][]config.Tier{}
 	for _, s := range services {
 		for _, tier := range s.Tiers {
 			if tier.Shared != "" {
-				users[tier.Shared] = append(users[tier.Shared], s.Name)
+				users[tier.Shared], tiers[tier.Shared] = append(users[tier.Shared], s.Name), append(tiers[tier.Shared], tier)
 			}
 		}
 	}
 	for _, workload := range slices.Sorted(maps.Keys(users)) {
 		if names := slices.Compact(users[workload]); only == "" || slices.Contains(names, only) {
 			notes = append(notes, fmt.Sprintf("%s is sized once, for the services %s", workload, strings.Join(names, ", ")))
+			if rule := diagnose.Combined(tiers[workload]); rule != "" {
+				notes = append(notes, fmt.Sprintf("the tiers of %s differ, so %s", workload, rule))
+			}
 		}
 	}
 	return notes

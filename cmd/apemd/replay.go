@@ -87,8 +87,8 @@ func decisionTable(out io.Writer, service config.Service) func(step.Decision) er
 		for k, t := range service.Tiers {
 			tier := d.Tiers[t.Name]
 			tiers[k] = spellReading(tier.Current, "%.0f")
-			if tier.Recommended > 0 && float64(tier.Recommended) != tier.Current.Or(0) {
-				tiers[k] += fmt.Sprintf(" -> %d", tier.Recommended)
+			if size, ok := tier.Size(); ok && float64(size) != tier.Current.Or(0) {
+				tiers[k] += fmt.Sprintf(" -> %d", size)
 			}
 		}
 		return row(d.Time.UTC().Format(time.RFC3339), string(d.Status), spellReading(d.MPARD, "%.1f%%"), tiers, d.Reason)

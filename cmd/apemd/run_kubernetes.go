@@ -61,7 +61,7 @@ func (f *clusterFlags) join(c *config.Config, log *zap.Logger) (daemon.Cluster, 
 		return client.NewEffector(settings, elector, log), nil
 	}}
 	if elector != nil {
-		cluster.Leading, cluster.Run = elector.Leading, elector.Run
+		cluster.Leading, cluster.YieldWhile, cluster.Run = elector.Leading, elector.YieldWhile, elector.Run
 	}
 	if shard.Count > 1 {
 		cluster.Owns = shard.Owns
@@ -96,12 +96,9 @@ func (f *clusterFlags) newElector(connect func() (*kube.Client, error), shard ku
 		}
 		return nil, nil
 	}
-	namespace, name, qualified := strings.Cut(f.lease, "/")
-	if !qualified {
-		namespace, name = "", f.lease
-	}
-	if len(validation.IsDNS1123Subdomain(name)) > 0 || qualified && len(validation.IsDNS1123Label(namespace)) > 0 {
-		return nil, fmt.Errorf("--lease must be a name or namespace/name, in lower-case letters, digits and -, not %q", f.lease)
+	namespace, name, err := parseLease(f.lease)
+	if err != nil {
+		return nil, err
 	}
 	if f.leaseDuration < time.Second || f.leaseDuration > time.Hour {
 		return nil, errors.New("--lease-duration must be from 1s to 1h")
@@ -114,6 +111,17 @@ func (f *clusterFlags) newElector(connect func() (*kube.Client, error), shard ku
 		return nil, err
 	}
 	return client.NewElector(namespace, name, f.leaseDuration, log), nil
+}
+
+func parseLease(flag string) (namespace, name string, err error) {
+	namespace, name, qualified := strings.Cut(flag, "/")
+	if !qualified {
+		namespace, name = "", flag
+	}
+	if len(validation.IsDNS1123Subdomain(name)) > 0 || qualified && len(validation.IsDNS1123Label(namespace)) > 0 {
+		return "", "", fmt.Errorf("--lease must be a name or namespace/name, in lower-case letters, digits and -, not %q", flag)
+	}
+	return namespace, name, nil
 }
 
 // connectWhenNeeded reads no credentials until a Lease or an effector needs them, which may be at a reload.

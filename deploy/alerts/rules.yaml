@@ -18,6 +18,15 @@ groups:
           summary: No instance holds the Lease for {{ $labels.service }}.
           description: Nothing scales it. The instances' logs say why they cannot use the Lease.
 
+      # A leader hands over only when it has data for no service at all.
+      - alert: ApemdLeaderBlind
+        expr: max by (service) (apem_status{status="stale"} * on (job, instance) group_left apem_leader) == 1 and min by (service) (apem_status{status="stale"}) == 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: The leader has no data for {{ $labels.service }}, and a standby has.
+          description: Nothing scales it to its load. The leader's log says why; restart that instance to hand over.
+
       # A shard with no instance left exports nothing, so look for services that were there a while ago.
       - alert: ApemdServiceVanished
         expr: group by (service) (max_over_time(apem_status{status="ok"}[15m])) unless group by (service) (apem_status)
@@ -33,7 +42,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: apemd has no usable data for {{ $labels.service }}.
-          description: It recommends nothing, and tiers keep their size. Run apemd check --live.
+          description: Tiers keep their size, or grow to their fallback. Run apemd check --live.
 
       - alert: ApemdPartialData
         expr: max by (service) (apem_data_partial) == 1
@@ -91,7 +100,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Something else sets the size of the tier {{ $labels.tier }} of {{ $labels.service }}.
-          description: apemd leaves it alone. Look for an HPA, or for replicas in a manifest that is being applied.
+          description: apemd steps in only against overload and for its bounds. Look for an HPA, or for replicas in a manifest that is being applied.
 
       - alert: ApemdConfigRejected
         expr: apem_config_last_reload_successful == 0

@@ -58,6 +58,22 @@ tests:
           - {labels: '{alertname="ApemdNoLeader",severity="critical",service="search"}', value: 1}
           - {labels: '{alertname="ApemdServiceVanished",severity="warning",service="mail"}', value: 1}
 
+  - name: a leader is blind to one service beside a standby that is not
+    interval: 1m
+    input_series:
+      - {series: 'apem_build_info{instance="a"}', values: 1x10}
+      - {series: 'apem_leader{instance="a"}', values: 1x10}
+      - {series: 'apem_leader{instance="b"}', values: 0x10}
+      - {series: 'apem_status{instance="a",service="shop",status="stale"}', values: 1x10}
+      - {series: 'apem_status{instance="b",service="shop",status="stale"}', values: 0x10}
+      - {series: 'apem_status{instance="a",service="mail",status="stale"}', values: 0x10}
+      - {series: 'apem_status{instance="b",service="mail",status="stale"}', values: 1x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="ApemdLeaderBlind",severity="critical",service="shop"}', value: 1}
+
   - name: trouble with data and models
     interval: 1m
     input_series:

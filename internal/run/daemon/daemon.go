@@ -49,6 +49,8 @@ type Cluster struct {
 	Leading func() bool
 	// Owns picks the services of this instance's shard.
 	Owns func(service string) bool
+	// YieldWhile is given, once, the way to ask whether this instance has no data at all.
+	YieldWhile func(blind func() bool)
 	// Run runs beside the loop. Its ctx ends after the last call of an effector has.
 	Run func(ctx context.Context)
 }
@@ -81,6 +83,9 @@ func Run(ctx context.Context, o Options) error {
 	defer listener.Close()
 	d.announce(listener.Addr())
 
+	if d.cluster.YieldWhile != nil {
+		d.cluster.YieldWhile(d.loop.Blind)
+	}
 	if d.cluster.Run != nil {
 		membership, leave := context.WithCancel(context.WithoutCancel(ctx))
 		var member sync.WaitGroup

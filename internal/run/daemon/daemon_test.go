@@ -2,10 +2,12 @@ package daemon
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -20,10 +22,13 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/zap"
 	"golang.org/x/crypto/bcrypt"
 
+	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/internal/testkit/promtest"
+	"github.com/apemd/apemd/monitor"
 )
 
 const replicasRoute = "/api/v1/services/shop/tiers/app/replicas"
@@ -219,5 +224,33 @@ func TestDamagedStoreIsSetAsideAndTheDaemonRuns(t *testing.T) {
 	i.awaitText("/metrics", "\napem_store_errors_total 1\n")
 	if aside, _ := filepath.Glob(filepath.Join(i.dir, "state", "knowledge.db.damaged-*")); len(aside) != 1 {
 		t.Errorf("set aside: %v", aside)
+	}
+}
+
+func TestTheClusterIsToldOfBlindness(t *testing.T) {
+	source := httptest.NewServer(http.NotFoundHandler())
+	defer source.Close()
+	dir := t.TempDir()
+	file := filepath.Join(dir, "apemd.yaml")
+	text := fmt.Sprintf("{listen: '127.0.0.1:0', interval: 100ms, state_dir: %q, prometheus: {url: %q}, services: [{name: s, requests: {histogram: x}}]}", dir, source.URL)
+	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	var blind func() bool
+	err := Run(ctx, Options{
+		ConfigFile: file, Log: zap.NewNop(),
+		Join: func(*config.Config) (Cluster, error) {
+			return Cluster{YieldWhile: func(ask func() bool) { blind = ask }}, nil
+		},
+		Observe: func(monitor.Window, step.Decision) {
+			if blind() {
+				stop()
+			}
+		},
+	})
+	if err != nil || !errors.Is(ctx.Err(), context.Canceled) {
+		t.Errorf("it never said so: %v, %v", err, ctx.Err())
 	}
 }

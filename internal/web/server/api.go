@@ -37,8 +37,8 @@ func (a api) replicas(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusNotFound, "service %q has no tier %q", service.Config.Name, tier)
 		return
 	}
-	recommended := service.Decision.Tiers[tier].Recommended
-	if recommended == 0 {
+	recommended, ok := service.Decision.Tiers[tier].Size()
+	if !ok {
 		writeError(w, http.StatusServiceUnavailable, "no fresh answer: %s", service.Decision.Reason)
 		return
 	}

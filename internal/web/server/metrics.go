@@ -182,7 +182,9 @@ func (f families) addLatency(name string, class, service *dto.LabelPair, latency
 func (f families) addTier(s loop.ServiceView, service *dto.LabelPair, configured config.Tier) {
 	tier, decided := label("tier", configured.Name), s.Decision.Tiers[configured.Name]
 	l := labels{service, tier}
-	f.addPositive("apem_recommended_replicas", l, float64(decided.Recommended))
+	if size, ok := decided.Size(); ok {
+		f.add("apem_recommended_replicas", l, float64(size))
+	}
 	f.addKnown("apem_current_replicas", l, decided.Current)
 	f.addKnown("apem_utilization_ratio", l, decided.Utilization)
 	f.add("apem_min_replicas", l, float64(configured.MinReplicas))

@@ -42,7 +42,7 @@ paths:
                 type: object
                 required: [replicas]
                 properties:
-                  replicas: {type: integer, minimum: 1}
+                  replicas: {type: integer, minimum: 0}
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/NoAnswer"}
 
@@ -244,7 +244,7 @@ components:
       description: "`demand` is a request's work at top frequency, and `uncertainty` its standard error as a share of it."
       properties:
         current: {type: number, minimum: 0, description: Ready replicas.}
-        recommended: {type: integer, minimum: 1, description: "Left out while stale, and while missing data leaves no safe count."}
+        recommended: {type: integer, minimum: 0, description: "Left out while paused as it is, while missing data leaves no safe count, and while stale unless a control names one."}
         utilization: {type: number, minimum: 0, description: Per core.}
         workers: {type: number, minimum: 1, description: "A replica's pool, where it is declared or has shown its size."}
         workers_busy: {type: number, minimum: 0, description: The share of the workers in use.}

@@ -160,3 +160,18 @@ func TestEveryMetricIsServedAndDocumented(t *testing.T) {
 		t.Errorf("promtool: %v\n%s", err, output)
 	}
 }
+
+func TestNoReplicasIsAnAnswer(t *testing.T) {
+	view, off := newFixedView(), step.TierDecision{}
+	off.Off = true
+	view.services[1].Decision.Tiers["app"] = off
+	for path, want := range map[string]string{
+		"/api/v1/services/shop/tiers/app/replicas": `{"replicas":0}`,
+		"/api/v1/recommendations":                  `"recommended":0`,
+		"/metrics":                                 `apem_recommended_replicas{service="shop",tier="app"} 0`,
+	} {
+		if _, body := ask(handlerOf(view), http.MethodGet, path); !strings.Contains(body, want) {
+			t.Errorf("%s lacks %s: %s", path, want, body)
+		}
+	}
+}
