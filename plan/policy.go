@@ -80,7 +80,7 @@ func (p *Policy) AdviseOn(w monitor.Window, a analyze.Assessment) Advice {
 	if a.Confidence == analyze.NoData {
 		return p.adviseBlind(w, rulings)
 	}
-	s.Time = a.Time
+	s.Time, a.Tiers = a.Time, slices.Clone(a.Tiers)
 	d := &draft.Draft{Seen: &a, Service: &p.service, Interval: p.interval, Tiers: make([]draft.Tier, len(p.service.Tiers))}
 	for k := range d.Tiers {
 		a.Tiers[k].Strain = max(a.Tiers[k].Strain, 1)
@@ -89,6 +89,7 @@ func (p *Policy) AdviseOn(w monitor.Window, a analyze.Assessment) Advice {
 
 	s.Pace.Open(d)
 	s.Minute.Add(d)
+	d.Relapsing = s.Optimizer.Budget.Relapsing()
 	finding := s.Guard.Watch(d)
 	s.Optimizer.Score(d, !s.Unreachable && answerable(d))
 	d.Keep = d.Minute.Slow() && !finding.Refuted || d.Window.Outage()

@@ -89,9 +89,10 @@ func (e *Evidence) need(t *draft.Tier, requests, swell, rate float64, now time.T
 }
 
 // ceiling bounds headroom by sense: by twice the replicas that have been seen to carry such a load,
-// by more while there is trouble to drain, and by little more than those where scaling is known not to help.
+// by more while there is trouble, and by little more than those where scaling is known not to help.
 func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, troubled bool) int {
 	const usual, draining, useless = 2, 4, 1.25
+	const slack = 1.3 // for replicas already there, or the size would follow the noise in CPU
 	busy, known := t.Seen.Busy.Get()
 	if !known || e.CPU.Carried == 0 {
 		return t.Most
@@ -103,7 +104,8 @@ func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, troubled bo
 	case troubled:
 		return t.Bound(max(math.Ceil(draining*proven)+1, float64(t.Held)))
 	}
-	return t.Bound(math.Ceil(usual*proven) + 1)
+	most := math.Ceil(usual*proven) + 1
+	return t.Bound(min(max(most, float64(t.Held)), math.Floor(slack*most)))
 }
 
 // floorOf rounds a need up. A tier shrinks only with some margin, or it would soon grow again.

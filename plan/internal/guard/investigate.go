@@ -79,7 +79,8 @@ func (g *Guard) begin(d *draft.Draft, now outcome) {
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(past[b], past[a]) })
 	likely := func(k int) bool {
-		return slices.Contains(order[:min(len(order), most)], k) && past[k] >= alike*past[order[0]]
+		// What all tiers did not mend before needs no search for the tier.
+		return g.Refusal.Wait > 0 || slices.Contains(order[:min(len(order), most)], k) && past[k] >= alike*past[order[0]]
 	}
 	if !g.Experiment.begin(d, from, likely, now) {
 		return
