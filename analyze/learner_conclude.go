@@ -27,7 +27,7 @@ func (l *Learner) conclude(o *observe.Observation, a *Assessment) {
 		a.Tiers[k].Replicas, a.Tiers[k].Overloaded, a.Tiers[k].Strain = o.Tiers[k].Replicas, o.Tiers[k].Overloaded, 1
 		if a.Tiers[k].Throttled = o.Tiers[k].Throttled; levels != nil {
 			a.Tiers[k].Uncertainty, a.Tiers[k].Explored = slices.Clone(p.Fitter.Network.Tiers[k].Error), p.Fitter.Explored(k)
-			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work), p.Waits.Strain(o, k, levels[k].Wait))
+			a.Tiers[k].Strain = max(p.Releases.Strain(o, k, levels[k].Work*unserved(o, k)), p.Waits.Strain(o, k, levels[k].Wait*unserved(o, k)))
 			if learned := &p.Fitter.Network.Tiers[k]; learned.PoolFound() && o.LoadKnown {
 				a.Tiers[k].Pool = Pool{learned.Workers, o.Tiers[k].Full, o.Tiers[k].Queued}
 			}
@@ -104,8 +104,17 @@ func concludeWork(o *observe.Observation, a *Assessment, k int, network *graybox
 		// CPU does not scale with the load while new replicas burn their own, while requests fail, or from next to nothing.
 		tier.Busy = monitor.Read(planned*tier.Strain + learned.Idle*replicas)
 	default:
-		tier.Busy = monitor.Read(now * planned / served)
+		tier.Busy = monitor.Read(now * planned / served / unserved(o, k))
 	}
+}
+
+// unserved is the factor by which a tier's work may exceed that of the served requests, because
+// it also worked on those that another tier went on to refuse.
+func unserved(o *observe.Observation, tier int) float64 {
+	if !o.Backlogged || o.Tiers[tier].Overloaded || o.Sample.Rate() == 0 {
+		return 1
+	}
+	return 1 + o.Errors()/o.Sample.Rate()
 }
 
 func (l *Learner) confidence(o *observe.Observation) (Confidence, string) {
