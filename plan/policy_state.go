@@ -33,6 +33,7 @@ func (p *Policy) UnmarshalJSON(text []byte) error {
 	if err != nil {
 		return err
 	}
+	s.Optimizer.Turn = max(s.Optimizer.Turn, 0) // it picks a tier
 	p.parts = s
 	p.Reconfigure(p.service, p.interval)
 	return nil

@@ -25,6 +25,8 @@ type Optimizer struct {
 	Usual float64 `json:"usual"`
 	// Spread is the usual uncertainty of a minute, expressed as a share of the load.
 	Spread float64 `json:"spread"`
+	// Turn counts proposals, to take the tiers in turn for the costlier moves.
+	Turn int `json:"turn"`
 }
 
 type tier struct {
@@ -83,7 +85,8 @@ func (o *Optimizer) Propose(d *draft.Draft, reach Reach) *risk.Hazard {
 	for k := range start {
 		start[k] = min(max(start[k], s.least[k]), s.most[k])
 	}
-	best := s.descend(start)
+	o.Turn++
+	best := s.from(start, o.Turn)
 	o.damp(d, s, best)
 	for k := range d.Tiers {
 		t := &d.Tiers[k]

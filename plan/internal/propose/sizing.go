@@ -39,15 +39,33 @@ func (s *sizing) burdenWith(replicas []int, tier, size int) float64 {
 	return s.burden(replicas)
 }
 
-// descend moves one tier at a time, whichever gains most, until none gains.
+// swapGain is the share of the service's cost that moving several tiers at once must gain.
+const swapGain = 0.012
+
+// from descends from a size. One big replica may replace several small ones, or the reverse, which
+// no move of a single tier finds; so each turn also forces one tier a step and lets the rest adapt.
+func (s *sizing) from(start []int, turn int) []int {
+	best, burden := s.descend(slices.Clone(start), -1)
+	tier, way := turn/2%len(start), 1-2*(turn%2)
+	if size := best[tier] + way; size >= s.least[tier] && size <= s.most[tier] && len(start) > 1 {
+		trial := slices.Clone(best)
+		trial[tier] = size
+		if trial, after := s.descend(trial, tier); after+swapGain*s.needed < burden {
+			return trial
+		}
+	}
+	return best
+}
+
+// descend moves one tier at a time but the fixed one, whichever gains most, until none gains.
 // Those that gained nothing are asked again only once the others have settled.
-func (s *sizing) descend(replicas []int) []int {
+func (s *sizing) descend(replicas []int, fixed int) ([]int, float64) {
 	const mostMoves = 40
 	burden, settled := s.burden(replicas), make([]bool, len(replicas))
 	for range mostMoves {
 		bestTier, bestSize, bestBurden, all := -1, 0, burden, !slices.Contains(settled, true)
 		for k := range replicas {
-			if settled[k] {
+			if k == fixed || settled[k] {
 				continue
 			}
 			size, after := s.bestSize(replicas, k, burden)
@@ -59,12 +77,12 @@ func (s *sizing) descend(replicas []int) []int {
 		case bestTier >= 0:
 			replicas[bestTier], burden = bestSize, bestBurden
 		case all:
-			return replicas
+			return replicas, burden
 		default:
 			clear(settled)
 		}
 	}
-	return replicas
+	return replicas, burden
 }
 
 // bestSize walks one tier downhill, in steps that double while they gain. It tries both ways,
