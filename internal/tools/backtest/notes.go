@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/web/chart"
+	"github.com/apemd/apemd/internal/words"
 )
 
 const (
@@ -16,7 +17,7 @@ const (
 	shortHistory = 6
 )
 
-func span(seconds float64) string { return chart.Span(time.Duration(seconds * float64(time.Second))) }
+func span(seconds float64) string { return words.Span(time.Duration(seconds * float64(time.Second))) }
 
 // notes lists what a reader must know before believing the figures.
 func (r *run) notes(e evidence) []string {
@@ -31,14 +32,14 @@ func (r *run) notes(e evidence) []string {
 	note(judged == 0, "The model was still learning when the history ended, so no objective is judged. Use a longer range.")
 	note(judged > 0 && seconds.Learning > 0, "The model was learning for %s. No tier shrinks then, and no objective is judged.", span(seconds.Learning))
 	note(judged > 0 && judged < shortHistory*r.Service.Stabilization.Seconds(),
-		"The history is short beside the %s that a tier waits before it shrinks, so it understates any saving.", chart.Span(r.Service.Stabilization))
+		"The history is short beside the %s that a tier waits before it shrinks, so it understates any saving.", words.Span(r.Service.Stabilization))
 	note(seconds.Gaps > 0, "There are no windows for %s. That time is left out of every figure.", span(seconds.Gaps))
 	note(seconds.Stale > 0, "The windows had no usable data for %s. Sizes are held then, and no objective is judged.", span(seconds.Stale))
 	note(seconds.Untrusted > 0, "The model was untrusted for %s. The estimated latency is least sure then.", span(seconds.Untrusted))
 	note(seconds.Unreachable > 0, "For %s no allowed size met the objectives.", span(seconds.Unreachable))
 	note(r.unpredicted > 0, "There was traffic but no prediction in %d of the windows. The estimate counts them as missed.", r.unpredicted)
 	note(r.spacing > r.Interval*3/2 || r.spacing < r.Interval*2/3,
-		"The windows are %s apart, but the config's interval is %s. Set it to theirs for a faithful test.", chart.Span(r.spacing), chart.Span(r.Interval))
+		"The windows are %s apart, but the config's interval is %s. Set it to theirs for a faithful test.", words.Span(r.spacing), words.Span(r.Interval))
 	note(r.overlapping > report.Windows/2,
 		"The windows overlap, so the model had seen some of the requests that it predicts. Set window equal to interval for a stricter test.")
 	note(judged > 0 && len(report.Actual.Classes) == 0, "No class has an slo, so there is no objective to judge.")

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/web/chart"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -78,7 +79,7 @@ func wrap(text, indent string) string {
 }
 
 func (r *Report) period() string {
-	return fmt.Sprintf("%s to %s UTC (%s)", r.From.Format(time.DateTime), r.To.Format(time.DateTime), chart.Span(r.To.Sub(r.From)))
+	return fmt.Sprintf("%s to %s UTC (%s)", r.From.Format(time.DateTime), r.To.Format(time.DateTime), words.Span(r.To.Sub(r.From)))
 }
 
 func (r *Report) coverage() string {

@@ -16,6 +16,7 @@ import (
 	"github.com/apemd/apemd/internal/kube"
 	"github.com/apemd/apemd/internal/prom/promapi"
 	"github.com/apemd/apemd/internal/signals"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -175,7 +176,7 @@ func describe(s signals.Signal, r monitor.Reading) string {
 	case !known:
 		return ""
 	case s.Unit == signals.Seconds:
-		return duration(value)
+		return words.Seconds(value)
 	case s.Unit == signals.Hertz:
 		return fmt.Sprintf("%.3g GHz", value/1e9)
 	default:
@@ -194,13 +195,6 @@ func warnOfUnit(f *Finding, s signals.Signal, value float64) {
 	default:
 		f.warnIf(low || high, "that is not a likely %s; convert it with a query", s.Name)
 	}
-}
-
-func duration(seconds float64) string {
-	if seconds < 0.9995 {
-		return fmt.Sprintf("%.3gms", seconds*1000)
-	}
-	return fmt.Sprintf("%.4gs", seconds)
 }
 
 func few(values []string) string {

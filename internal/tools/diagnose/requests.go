@@ -10,6 +10,7 @@ import (
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/signals"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -109,7 +110,7 @@ func (e *exam) class(class config.Class, bounds []float64) {
 	for stat := model.Mean; stat <= model.P99; stat++ {
 		wanted := class.SLO.At(stat) > 0
 		if w.At(stat) > 0 && (wanted || stat == model.Mean || stat == model.P95) {
-			f.Result += fmt.Sprintf(", %s %s", stat, duration(w.At(stat)))
+			f.Result += fmt.Sprintf(", %s %s", stat, words.Seconds(w.At(stat)))
 		}
 		f.warnIf(busy && wanted && stat != model.Mean && w.At(stat) == 0,
 			"its %s objective is held by the model alone: the metric has no buckets or quantile for it, or its first bucket is too wide", stat)
@@ -131,10 +132,10 @@ func warnOfCoarseBuckets(f *Finding, stat model.Stat, objective float64, bounds 
 	switch above, _ := slices.BinarySearch(bounds, objective); {
 	case len(bounds) == 0:
 	case objective >= bounds[len(bounds)-1]:
-		f.warnIf(true, "no bucket ends above its %s objective, so a miss cannot be seen; add one above %s", stat, duration(objective))
+		f.warnIf(true, "no bucket ends above its %s objective, so a miss cannot be seen; add one above %s", stat, words.Seconds(objective))
 	case above > 0:
 		lower, upper := bounds[above-1], bounds[above]
 		f.warnIf(upper/lower > widest && objective/lower > near && upper/objective > near,
-			"its %s is interpolated between %s and %s; add a bucket that ends at %s", stat, duration(lower), duration(upper), duration(objective))
+			"its %s is interpolated between %s and %s; add a bucket that ends at %s", stat, words.Seconds(lower), words.Seconds(upper), words.Seconds(objective))
 	}
 }

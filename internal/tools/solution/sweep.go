@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -115,7 +116,7 @@ func (s *Solution) rows(first string) (rows [][]string) {
 				row[3] = describeLoad(class)
 			}
 			if v.Stable {
-				copy(row[4:], append([]string{number(r.Throughput) + "/s", refusedCell(r.Refused)}, latencyCells(r.Latency)...))
+				copy(row[4:], append([]string{words.Number(r.Throughput) + "/s", refusedCell(r.Refused)}, latencyCells(r.Latency)...))
 			}
 			if v.Bottleneck != "" {
 				row[12] = percent(v.bottleneckUse())
@@ -191,7 +192,7 @@ func Loads(from, to, step float64, whole bool) ([]float64, error) {
 	}
 	origin := from
 	if step == 0 {
-		if step = roundStep((to - from) / 25); whole {
+		if step = words.RoundUp((to - from) / 25); whole {
 			step = max(1, step)
 		}
 		origin = step * math.Floor(from/step)
@@ -204,15 +205,4 @@ func Loads(from, to, step float64, whole bool) ([]float64, error) {
 		}
 	}
 	return append(loads, to), nil
-}
-
-// roundStep is the first of 1, 2 or 5 times a power of ten that is no less.
-func roundStep(least float64) float64 {
-	power := math.Pow(10, math.Floor(math.Log10(least)))
-	for _, factor := range []float64{1, 2, 5} {
-		if factor*power >= least {
-			return factor * power
-		}
-	}
-	return 10 * power
 }

@@ -11,34 +11,11 @@ import (
 	"unicode"
 
 	"github.com/apemd/apemd/internal/shapes"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
 const none = "-"
-
-// number has three significant digits, or all those of a larger whole number.
-func number(x float64) string {
-	switch size := math.Abs(x); {
-	case size == 0:
-		return "0"
-	case size < 1e-4 || size >= 1e12:
-		return strconv.FormatFloat(x, 'g', 3, 64)
-	default:
-		text := strconv.FormatFloat(x, 'f', max(0, 2-int(math.Floor(math.Log10(size)))), 64)
-		if strings.Contains(text, ".") {
-			text = strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
-		}
-		return text
-	}
-}
-
-// duration is in a form that model files read.
-func duration(seconds float64) string {
-	if seconds > 0 && seconds < 0.9995 {
-		return number(seconds*1000) + "ms"
-	}
-	return number(seconds) + "s"
-}
 
 func percent(share float64) string {
 	if math.Abs(share) < 0.0005 {
@@ -123,15 +100,15 @@ func describeLoad(c *model.Class) string {
 	case c.Kind == model.Closed:
 		return fmt.Sprint(c.Users, " users")
 	case c.Kind == model.SemiOpen:
-		return number(c.SessionRate) + " sessions/s"
+		return words.Number(c.SessionRate) + " sessions/s"
 	default:
-		return number(c.Rate) + "/s"
+		return words.Number(c.Rate) + "/s"
 	}
 }
 
 func latencyCells(l model.Latency) (cells []string) {
 	for stat := model.Mean; stat <= model.P99; stat++ {
-		cells = append(cells, duration(l.At(stat)))
+		cells = append(cells, words.Seconds(l.At(stat)))
 	}
 	return cells
 }
@@ -140,7 +117,7 @@ func refusedCell(rate float64) string {
 	if rate == 0 {
 		return ""
 	}
-	return number(rate) + "/s"
+	return words.Number(rate) + "/s"
 }
 
 func (s *Solution) classTable(p *page) {
@@ -154,10 +131,10 @@ func (s *Solution) classTable(p *page) {
 				if r.At(stat) > slo*(1+1e-12) {
 					verdict = "MISSED"
 				}
-				objectives = append(objectives, fmt.Sprintf("%s %s %s", stat, duration(slo), verdict))
+				objectives = append(objectives, fmt.Sprintf("%s %s %s", stat, words.Seconds(slo), verdict))
 			}
 		}
-		row := []string{class.Name, describeLoad(class), number(r.Throughput) + "/s", refusedCell(r.Refused)}
+		row := []string{class.Name, describeLoad(class), words.Number(r.Throughput) + "/s", refusedCell(r.Refused)}
 		rows = append(rows, append(append(row, latencyCells(r.Latency)...), strings.Join(objectives, ", ")))
 	}
 	p.table([]string{"CLASS", "LOAD", "THROUGHPUT", "REFUSED", "MEAN", "P50", "P90", "P95", "P99", "OBJECTIVE"}, rows)
@@ -171,14 +148,14 @@ func (s *Solution) tierTable(p *page) {
 		if !t.Delay {
 			row[1], row[2], row[3] = strconv.Itoa(shown.Replicas), "1", percent(shown.Utilization)
 			if t.Cores != 0 {
-				row[2] = number(t.Cores)
+				row[2] = words.Number(t.Cores)
 			}
 		}
 		if shown.Busy != nil {
 			row[4], row[5] = strconv.FormatFloat(math.Round(10*shown.Workers)/10, 'f', -1, 64), busyCell(*shown.Busy)
 		}
 		if shown.Queue != nil {
-			row[6] = number(*shown.Queue)
+			row[6] = words.Number(*shown.Queue)
 		}
 		if shown.Saving != nil {
 			row[8] = percent(*shown.Saving)
@@ -205,10 +182,10 @@ func (s *Solution) timeTable(p *page) {
 			return
 		}
 		time := shown.Time
-		row := []string{t.Name, number(*shown.Visits) + "/s", duration(time.Total())}
+		row := []string{t.Name, words.Number(*shown.Visits) + "/s", words.Seconds(time.Total())}
 		for _, part := range []float64{time.Queue, time.CPU, time.Throttled, time.Wait, time.Calls} {
 			if row = append(row, ""); part > 1e-4*time.Total() {
-				row[len(row)-1] = duration(part)
+				row[len(row)-1] = words.Seconds(part)
 			}
 		}
 		rows = append(rows, row)
@@ -231,7 +208,7 @@ func (s *Solution) sensitivityTable(p *page) {
 			name := s.model.Classes[by].Name
 			row := []string{name + " at " + t.Name}
 			for _, class := range s.model.Classes {
-				row = append(row, number(math.Round(slopes[class.Name][name]*1e4)/1e4))
+				row = append(row, words.Number(math.Round(slopes[class.Name][name]*1e4)/1e4))
 			}
 			rows = append(rows, row)
 		}
@@ -267,7 +244,7 @@ func (s *Solution) summary(p *page) {
 	}
 	for _, class := range s.model.Classes {
 		if shown := s.Classes[class.Name]; shown.Knee > 0 {
-			p.line("Knee of %s: %s users, past which it gets no more than %s/s.", class.Name, number(shown.Knee), number(shown.Capacity))
+			p.line("Knee of %s: %s users, past which it gets no more than %s/s.", class.Name, words.Number(shown.Knee), words.Number(shown.Capacity))
 		}
 	}
 	s.highestLoad(p)
@@ -292,8 +269,8 @@ func (s *Solution) highestLoad(p *page) {
 		loads = append(loads, scaled.Classes[c].Name+" "+describeLoad(&scaled.Classes[c]))
 	}
 	if h.Class == "" {
-		p.line("Highest load: %s times this (%s), where %s saturates.", number(h.Factor), strings.Join(loads, ", "), h.Tier)
+		p.line("Highest load: %s times this (%s), where %s saturates.", words.Number(h.Factor), strings.Join(loads, ", "), h.Tier)
 	} else {
-		p.line("Highest load within the objectives: %s times this (%s); past it %s misses its %s.", number(h.Factor), strings.Join(loads, ", "), h.Class, h.Stat)
+		p.line("Highest load within the objectives: %s times this (%s); past it %s misses its %s.", words.Number(h.Factor), strings.Join(loads, ", "), h.Class, h.Stat)
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // Patterns of arrival.
@@ -57,7 +59,7 @@ func (s *study) describeArrivals() {
 	}
 	for i, r := range s.requests[1:] {
 		if silence := r.start - s.requests[i].start; n >= 100 && silence > a.Seconds/4 {
-			s.note("the rates include a silence of %s; characterise what is on each side of it apart", spellTime(silence))
+			s.note("the rates include a silence of %s; characterise what is on each side of it apart", words.Seconds(silence))
 		}
 	}
 	counts, width := s.counts(perBin / a.Rate)

@@ -3,11 +3,11 @@ package workload
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -33,20 +33,20 @@ func (r Report) writeArrivals(w *tabwriter.Writer) {
 		fmt.Fprintf(w, "%d requests\n", r.Requests)
 		return
 	}
-	fmt.Fprintf(w, "%d requests in %s: %s/s", r.Requests, spellTime(a.Seconds), short(a.Rate))
+	fmt.Fprintf(w, "%d requests in %s: %s/s", r.Requests, words.Seconds(a.Seconds), words.Number(a.Rate))
 	if a.Dispersion == nil {
 		fmt.Fprintln(w)
 		return
 	}
 	meaning := map[string]string{Poisson: "like a Poisson process", Bursty: "bursty, so queues will be longer than a textbook's", Regular: "more regular than Poisson"}
-	fmt.Fprintf(w, ", and %s/s in the busiest tenth\nArrivals are %s (dispersion %.2f; Poisson is 1)\n", short(a.PeakRate), meaning[a.Pattern], *a.Dispersion)
+	fmt.Fprintf(w, ", and %s/s in the busiest tenth\nArrivals are %s (dispersion %.2f; Poisson is 1)\n", words.Number(a.PeakRate), meaning[a.Pattern], *a.Dispersion)
 }
 
 func (r Report) writeDistributions(w *tabwriter.Writer) {
 	fmt.Fprintln(w, "\nTIME\tMEAN\tCV\tP50\tP95\tP99\tFIT")
 	row := func(name string, d *Distribution) {
 		if d != nil {
-			fmt.Fprintf(w, "%s\t%s\t%.2f\t%s\t%s\t%s\t%s\n", name, spellTime(d.Mean), d.CV, spellTime(d.P50), spellTime(d.P95), spellTime(d.P99), d.Fit.summary())
+			fmt.Fprintf(w, "%s\t%s\t%.2f\t%s\t%s\t%s\t%s\n", name, words.Seconds(d.Mean), d.CV, words.Seconds(d.P50), words.Seconds(d.P95), words.Seconds(d.P99), d.Fit.summary())
 		}
 	}
 	if r.Arrivals != nil {
@@ -65,11 +65,11 @@ func (f *Fit) summary() string {
 	text := f.Family
 	switch f.Family {
 	case "erlang", "gamma":
-		text += ", shape " + short(f.Shape)
+		text += ", shape " + words.Number(f.Shape)
 	case "lognormal":
 		text += fmt.Sprintf(", sigma %.2f", f.Sigma)
 	case "hyperexponential":
-		text += fmt.Sprintf(", %s%% at %s and the rest at %s", short(100*f.SlowShare), spellTime(f.SlowMean), spellTime(f.FastMean))
+		text += fmt.Sprintf(", %s%% at %s and the rest at %s", words.Number(100*f.SlowShare), words.Seconds(f.SlowMean), words.Seconds(f.FastMean))
 	}
 	if !f.Good {
 		return fmt.Sprintf("roughly %s (off by %.0f%%)", text, 100*f.Distance)
@@ -81,7 +81,7 @@ func (r Report) writeClasses(w *tabwriter.Writer) {
 	const shownRoutes = 3
 	fmt.Fprintln(w, "\nCLASS\tREQUESTS\tTIME\tMEAN\tCV\tP95\tFIT")
 	for _, c := range r.Classes {
-		fmt.Fprintf(w, "%s\t%.1f%%\t%.1f%%\t%s\t%.2f\t%s\t%s\n", c.Name, 100*c.Share, 100*c.TimeShare, spellTime(c.Service.Mean), c.Service.CV, spellTime(c.Service.P95), c.Service.Fit.summary())
+		fmt.Fprintf(w, "%s\t%.1f%%\t%.1f%%\t%s\t%.2f\t%s\t%s\n", c.Name, 100*c.Share, 100*c.TimeShare, words.Seconds(c.Service.Mean), c.Service.CV, words.Seconds(c.Service.P95), c.Service.Fit.summary())
 	}
 	if len(r.Classes[0].Routes) == 0 {
 		return
@@ -101,7 +101,7 @@ func (r Report) writeSessions(w *tabwriter.Writer) {
 	if s == nil {
 		return
 	}
-	fmt.Fprintf(w, "\n%d sessions of %d users: %s requests a session, %s under way at a time\n", s.Count, s.Users, short(s.RequestsPerSession), short(s.Active))
+	fmt.Fprintf(w, "\n%d sessions of %d users: %s requests a session, %s under way at a time\n", s.Count, s.Users, words.Number(s.RequestsPerSession), words.Number(s.Active))
 	cell := func(share float64) string {
 		if share == 0 {
 			return "-"
@@ -128,13 +128,13 @@ func (r Report) writeSessions(w *tabwriter.Writer) {
 func (m Model) summary() string {
 	switch {
 	case m.Kind == Closed:
-		return fmt.Sprintf("closed, with users: %.0f and think: %s", m.Users, spellTime(m.Think))
+		return fmt.Sprintf("closed, with users: %.0f and think: %s", m.Users, words.Seconds(m.Think))
 	case m.Kind == SemiOpen:
-		return fmt.Sprintf("semi-open, with session_rate: %s, requests_per_session: %s and think: %s", short(m.SessionRate), short(m.RequestsPerSession), spellTime(m.Think))
+		return fmt.Sprintf("semi-open, with session_rate: %s, requests_per_session: %s and think: %s", words.Number(m.SessionRate), words.Number(m.RequestsPerSession), words.Seconds(m.Think))
 	case m.Queue != "":
-		return fmt.Sprintf("open (%s), with rate: %s", m.Queue, short(m.Rate))
+		return fmt.Sprintf("open (%s), with rate: %s", m.Queue, words.Number(m.Rate))
 	case m.Rate > 0:
-		return "open, with rate: " + short(m.Rate)
+		return "open, with rate: " + words.Number(m.Rate)
 	}
 	return m.Kind
 }
@@ -153,9 +153,9 @@ func (r Report) ClassesYAML() string {
 		// A class that sessions ask for less than once is as good as open.
 		switch m := r.Model; {
 		case m.Kind == SemiOpen && m.RequestsPerSession*c.Share >= 1:
-			fmt.Fprintf(&list, "\n    requests_per_session: %s\n    think: %s", short(m.RequestsPerSession*c.Share), spellTime(m.Think))
+			fmt.Fprintf(&list, "\n    requests_per_session: %s\n    think: %s", words.Number(m.RequestsPerSession*c.Share), words.Seconds(m.Think))
 		case m.Kind == Closed:
-			fmt.Fprintf(&list, "\n    think: %s\n    # users: a gauge of them makes the class closed; the log had %s", spellTime(m.Think), short(m.Users*c.Share))
+			fmt.Fprintf(&list, "\n    think: %s\n    # users: a gauge of them makes the class closed; the log had %s", words.Seconds(m.Think), words.Number(m.Users*c.Share))
 		}
 	}
 	return "classes:" + cmp.Or(list.String(), " []") + "\n"
@@ -167,21 +167,4 @@ func yamlString(text string) string {
 		return strconv.Quote(text)
 	}
 	return "'" + strings.ReplaceAll(text, "'", "''") + "'"
-}
-
-// short spells a number in three digits or so, without an exponent.
-func short(value float64) string {
-	if value >= 100 {
-		return strconv.FormatFloat(math.Round(value), 'f', -1, 64)
-	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 3, 64), 64) // it parses what it wrote
-	return strconv.FormatFloat(rounded, 'f', -1, 64)
-}
-
-// spellTime writes seconds as a config reads them.
-func spellTime(seconds float64) string {
-	if seconds > 0 && seconds < 0.9995 {
-		return short(seconds*1e3) + "ms"
-	}
-	return short(seconds) + "s"
 }

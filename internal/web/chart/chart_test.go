@@ -12,6 +12,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -86,7 +87,7 @@ func TestFormat(t *testing.T) {
 		"250 ms": Seconds.Format(0.25), "1 s": Seconds.Format(0.9999), "0.42 ms": Seconds.Format(0.00042), "100 ms": Seconds.Format(0.09999),
 		"81.2/s": Rate.Format(81.23), "12.3k/s": Rate.Format(12345), "8.2%": Percent.Format(8.24), "1200": Count.Format(1200),
 		"–": Count.Format(math.NaN()), "Jan 1 00:01:05": Time.Format(65),
-		"45s": Span(45 * time.Second), "1h": Span(time.Hour), "3h 20m": Span(200 * time.Minute), "30d": Span(720 * time.Hour),
+		"45s": words.Span(45 * time.Second), "1h": words.Span(time.Hour), "3h 20m": words.Span(200 * time.Minute), "30d": words.Span(720 * time.Hour),
 	} {
 		if got != want {
 			t.Errorf("got %q, want %q", got, want)

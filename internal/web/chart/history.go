@@ -9,6 +9,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -189,7 +190,7 @@ func Ceiling(limit float64, points []Point) float64 {
 // Load sets a class's rate against its forecast, which is drawn at the time that it is for.
 func (h *History) Load(name string) Chart {
 	class := h.class(name)
-	lead := Span(time.Duration(h.lead * float64(time.Second)))
+	lead := words.Span(time.Duration(h.lead * float64(time.Second)))
 	c := h.Blank(fmt.Sprint("load-", class.index), name+": load and "+lead+" forecast", Rate)
 	c.To += h.lead
 	c.Series = []Series{

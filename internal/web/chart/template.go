@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -30,7 +31,7 @@ func TemplateFuncs() template.FuncMap {
 		"number":  formatter(Count, 1),
 		"percent": formatter(Percent, 1),
 		"share":   formatter(wholePercent, 100),
-		"span":    Span,
+		"span":    words.Span,
 		"clock":   func(t time.Time) string { return t.UTC().Format(time.TimeOnly) },
 		"date":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
 	}

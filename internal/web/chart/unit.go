@@ -1,11 +1,10 @@
 package chart
 
 import (
-	"fmt"
 	"math"
-	"strconv"
-	"strings"
 	"time"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // Unit says how the values on an axis are written.
@@ -18,6 +17,7 @@ const (
 	Rate                // per second
 	Count               // whole things, or a mean of them
 	Percent
+	Plain // any other number
 	wholePercent
 )
 
@@ -33,58 +33,19 @@ func (u Unit) Format(value float64) string {
 	case Time:
 		return moment(value).Format("Jan 2 15:04:05")
 	case Seconds:
-		if value == 0 || value >= 0.9995 {
-			return Number(value) + " s"
-		}
-		return Number(value*1e3) + " ms"
+		number, unit := words.SecondsApart(value)
+		return number + " " + unit
 	case Rate:
 		if value >= 1e4 {
-			return Number(value/1e3) + "k/s"
+			return words.Number(value/1e3) + "k/s"
 		}
-		return Number(value) + "/s"
+		return words.Number(value) + "/s"
 	case Percent:
-		return Number(math.Round(value*10)/10) + "%"
+		return words.Number(math.Round(value*10)/10) + "%"
 	case wholePercent:
-		return Number(math.Round(value)) + "%"
+		return words.Number(math.Round(value)) + "%"
 	default:
-		return Number(value)
-	}
-}
-
-// Number writes three significant digits, or all of a larger whole number, with no exponent
-// unless the value is senselessly large.
-func Number(value float64) string {
-	if math.Abs(value) >= 1e15 {
-		return strconv.FormatFloat(value, 'g', 3, 64)
-	}
-	if math.Abs(value) >= 100 || value == 0 {
-		return strconv.FormatFloat(value, 'f', 0, 64)
-	}
-	decimals := min(2-int(math.Floor(math.Log10(math.Abs(value)))), 9)
-	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(value, 'f', decimals, 64), "0"), ".")
-}
-
-// Span writes a length of time in its two largest units, such as "3h 20m".
-func Span(d time.Duration) string {
-	if d > 0 && d < time.Second {
-		return d.Round(time.Millisecond).String()
-	}
-	seconds := int64(max(d, 0).Round(time.Second).Seconds())
-	two := func(large int64, largeUnit string, small int64, smallUnit string) string {
-		if small == 0 {
-			return fmt.Sprint(large, largeUnit)
-		}
-		return fmt.Sprintf("%d%s %d%s", large, largeUnit, small, smallUnit)
-	}
-	switch {
-	case seconds < 60:
-		return fmt.Sprint(seconds, "s")
-	case seconds < 3600:
-		return two(seconds/60, "m", seconds%60, "s")
-	case seconds < 2*day:
-		return two(seconds/3600, "h", seconds%3600/60, "m")
-	default:
-		return two(seconds/day, "d", seconds%day/3600, "h")
+		return words.Number(value)
 	}
 }
 
@@ -109,13 +70,7 @@ func (u Unit) step(span float64, parts float64) float64 {
 	if u == Count {
 		least = max(least, 1)
 	}
-	power := math.Pow(10, math.Floor(math.Log10(least)))
-	for _, factor := range []float64{1, 2, 5} {
-		if factor*power >= least {
-			return factor * power
-		}
-	}
-	return 10 * power
+	return words.RoundUp(least)
 }
 
 // tickLabel leaves out of a time what the ticks beside it have in common.

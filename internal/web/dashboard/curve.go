@@ -9,6 +9,7 @@ import (
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/internal/web/chart"
 	"github.com/apemd/apemd/internal/web/whatif"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -30,7 +31,7 @@ func growth(factor float64) string {
 	case factor > mostHeadroom:
 		return fmt.Sprint("over ", mostHeadroom, "×")
 	case factor >= 3:
-		return chart.Number(math.Floor(factor*10)/10) + "×"
+		return words.Number(math.Floor(factor*10)/10) + "×"
 	case factor >= 1:
 		return fmt.Sprintf("+%.0f%%", math.Floor(100*(factor-1)))
 	default:

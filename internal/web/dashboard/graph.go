@@ -7,7 +7,7 @@ import (
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/step"
-	"github.com/apemd/apemd/internal/web/chart"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -139,7 +139,7 @@ func callCount(call model.Call, visits []float64) string {
 	if mean := calls / total; mean > 0 && mean < 0.01 {
 		return "<0.01"
 	}
-	return chart.Number(math.Round(100*calls/total) / 100)
+	return words.Number(math.Round(100*calls/total) / 100)
 }
 
 func (g *callGraph) caveats(status step.Status, stable bool) (notes []string) {

@@ -11,6 +11,7 @@ import (
 	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/internal/web/chart"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 	"github.com/apemd/apemd/monitor"
 )
@@ -78,11 +79,11 @@ func (d *dashboard) serveService(w http.ResponseWriter, r *http.Request) {
 	page.summary = summarize(service, page.Now)
 
 	shown := defaultRange
-	if i := slices.IndexFunc(ranges, func(r time.Duration) bool { return chart.Span(r) == query.Get("range") }); i >= 0 {
+	if i := slices.IndexFunc(ranges, func(r time.Duration) bool { return words.Span(r) == query.Get("range") }); i >= 0 {
 		shown = ranges[i]
 	}
 	for _, r := range ranges {
-		page.Ranges = append(page.Ranges, choice{Label: chart.Span(r), Link: withQuery(query, "range", chart.Span(r)), Current: r == shown})
+		page.Ranges = append(page.Ranges, choice{Label: words.Span(r), Link: withQuery(query, "range", words.Span(r)), Current: r == shown})
 	}
 	decisions := d.view.History(name, page.Now.Add(-shown))
 	history := page.history(decisions, shown)

@@ -14,6 +14,7 @@ import (
 	"github.com/apemd/apemd/internal/tools/solution"
 	"github.com/apemd/apemd/internal/web/chart"
 	"github.com/apemd/apemd/internal/web/whatif"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -96,7 +97,7 @@ func newWhatIfPanel(ctx context.Context, live model.Model, status step.Status, q
 func (p *whatIfPanel) addFields(live model.Model, question url.Values) {
 	input := func(parameter string, index int, subject, label string, now float64) field {
 		name := parameter + "[" + subject + "]"
-		return field{fmt.Sprint("ask-", parameter, "-", index), name, subject + ": " + label, question.Get(name), chart.Number(now)}
+		return field{fmt.Sprint("ask-", parameter, "-", index), name, subject + ": " + label, question.Get(name), words.Number(now)}
 	}
 	p.Load = field{"ask-load", "load", "Factor on all load", question.Get("load"), "1"}
 	total, rated := 0.0, 0
@@ -176,7 +177,7 @@ func (p *whatIfPanel) addRows(live model.Model, outcomes []whatif.Outcome) {
 		}
 		return cell{Text: growth(o.HighestLoad.Factor), Bad: o.HighestLoad.Factor < 1}
 	})
-	add("Cost", "of all replicas", func(o whatif.Outcome) cell { return cell{Text: chart.Number(*o.Cost)} })
+	add("Cost", "of all replicas", func(o whatif.Outcome) cell { return cell{Text: words.Number(*o.Cost)} })
 }
 
 func poolCell(solved solution.Tier) cell {

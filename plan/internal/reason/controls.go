@@ -3,6 +3,8 @@ package reason
 import (
 	"fmt"
 	"time"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // What the user's controls ask for.
@@ -49,7 +51,7 @@ func (s Scheduled) clause() string {
 }
 
 func (f Fallback) clause() string {
-	return fmt.Sprintf("after %s without data, the fallback keeps %s at %d or more", period(f.After), f.Tier, f.Least)
+	return fmt.Sprintf("after %s without data, the fallback keeps %s at %d or more", words.Span(f.After), f.Tier, f.Least)
 }
 
 func (p Planned) clause() string {
@@ -61,7 +63,7 @@ func (u Unplanned) clause() string {
 }
 
 func (a Asleep) clause() string {
-	return fmt.Sprintf("%s sleeps until the next request, after %s without one", a.Tier, period(a.After))
+	return fmt.Sprintf("%s sleeps until the next request, after %s without one", a.Tier, words.Span(a.After))
 }
 
 func (w Waking) clause() string {

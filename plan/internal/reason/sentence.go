@@ -2,11 +2,10 @@ package reason
 
 import (
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // Sentence says what changes and why, and the most pressing of what else is going on.
@@ -35,7 +34,7 @@ func (t Trouble) clause() string {
 	if t.Ratio() <= 1 {
 		return percent(t.Failing) + " of requests fail"
 	}
-	return fmt.Sprintf("%s's %s is %s, over its %s", t.Class, t.Stat, latency(t.Latency), latency(t.Objective))
+	return fmt.Sprintf("%s's %s is %s, over its %s", t.Class, t.Stat, words.Seconds(t.Latency), words.Seconds(t.Objective))
 }
 
 func (f Forecast) clause() string {
@@ -46,8 +45,8 @@ func (f Forecast) clause() string {
 	if f.Users > 0 {
 		load = fmt.Sprintf("%d users", f.Users)
 	}
-	expected := fmt.Sprintf("with %s forecast at %s, its %s %s %s", f.Class, load, f.Stat, verb, latency(f.Latency))
-	miss := "minute over " + latency(f.Objective)
+	expected := fmt.Sprintf("with %s forecast at %s, its %s %s %s", f.Class, load, f.Stat, verb, words.Seconds(f.Latency))
+	miss := "minute over " + words.Seconds(f.Objective)
 	if f.Class == "" {
 		expected, miss = fmt.Sprintf("at the forecast %s, the fullest tier %s %s busy", load, verb, percent(f.Busy)), "missed minute"
 	}
@@ -134,7 +133,7 @@ func (r Refuted) clause() string {
 	if r.Retry == 0 {
 		return r.Trouble.clause() + ", and no tier may grow"
 	}
-	return r.Trouble.clause() + " and more replicas did not mend that, so scaling will not help; it is tried again in " + period(r.Retry)
+	return r.Trouble.clause() + " and more replicas did not mend that, so scaling will not help; it is tried again in " + words.Span(r.Retry)
 }
 
 func (m Missing) clause() string { return string(m) + ", so nothing shrinks" }
@@ -157,16 +156,9 @@ func (w Waiting) clause() string {
 	if w.Settling {
 		until = "things have settled"
 	} else if w.Period > 0 {
-		until = "that has been safe for " + period(w.Period)
+		until = "that has been safe for " + words.Span(w.Period)
 	}
 	return fmt.Sprintf("%s goes down to %d once %s", w.Tier, w.To, until)
-}
-
-func latency(seconds float64) string {
-	if seconds < 0.9995 {
-		return fmt.Sprintf("%.3gms", 1000*seconds)
-	}
-	return strconv.FormatFloat(math.Round(100*seconds)/100, 'f', -1, 64) + "s"
 }
 
 func rate(perSecond float64) string {
@@ -181,11 +173,4 @@ func percent(share float64) string {
 		return fmt.Sprintf("%.1f%%", 100*share)
 	}
 	return fmt.Sprintf("%.0f%%", 100*share)
-}
-
-func period(d time.Duration) string {
-	if d >= time.Minute && d%time.Minute == 0 {
-		return strings.TrimSuffix(d.String(), "0s")
-	}
-	return d.String()
 }

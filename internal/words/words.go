@@ -1,0 +1,76 @@
+// Package words writes numbers and times for people, the same way in reasons, tables and pages.
+package words
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Number has three significant digits, or all those of a larger whole number. Only a senselessly
+// large or small one gets an exponent.
+func Number(x float64) string {
+	size := math.Abs(x)
+	switch {
+	case size == 0:
+		return "0"
+	case !(size >= 1e-6 && size < 1e15):
+		return strconv.FormatFloat(x, 'g', 3, 64)
+	case size >= 100:
+		return strconv.FormatFloat(x, 'f', 0, 64)
+	}
+	text := strconv.FormatFloat(x, 'f', 2-int(math.Floor(math.Log10(size))), 64)
+	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
+}
+
+// Seconds writes a latency or a demand in a form that config and model files read, such as 12.5ms.
+func Seconds(seconds float64) string {
+	number, unit := SecondsApart(seconds)
+	return number + unit
+}
+
+// SecondsApart is Seconds with the unit on its own.
+func SecondsApart(seconds float64) (number, unit string) {
+	if seconds > 0 && seconds < 0.9995 {
+		return Number(1000 * seconds), "ms"
+	}
+	return Number(seconds), "s"
+}
+
+// Span writes a length of time in its two largest units, such as "3h 20m".
+func Span(d time.Duration) string {
+	const day = 86400
+	if d > 0 && d < time.Second {
+		return d.Round(time.Millisecond).String()
+	}
+	seconds := int64(max(d, 0).Round(time.Second).Seconds())
+	two := func(large int64, largeUnit string, small int64, smallUnit string) string {
+		if small == 0 {
+			return fmt.Sprint(large, largeUnit)
+		}
+		return fmt.Sprintf("%d%s %d%s", large, largeUnit, small, smallUnit)
+	}
+	switch {
+	case seconds < 60:
+		return fmt.Sprint(seconds, "s")
+	case seconds < 3600:
+		return two(seconds/60, "m", seconds%60, "s")
+	case seconds < 2*day:
+		return two(seconds/3600, "h", seconds%3600/60, "m")
+	default:
+		return two(seconds/day, "d", seconds%day/3600, "h")
+	}
+}
+
+// RoundUp is the first of 1, 2 and 5 times a power of ten that is at least x, which must be above 0.
+func RoundUp(x float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(x)))
+	for _, factor := range []float64{1, 2, 5} {
+		if factor*power >= x {
+			return factor * power
+		}
+	}
+	return 10 * power
+}
