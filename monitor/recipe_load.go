@@ -90,9 +90,9 @@ func (l *load) stampRows(answers []series.Answer) (rows []series.Row, trusted bo
 	for _, query := range l.stamps {
 		if a := answers[query-1]; a.Err != nil || a.Warning != "" {
 			return nil, false
-		} else if rows == nil {
+		} else if len(rows) == 0 {
 			rows = a.Rows
-		} else if a.Rows != nil {
+		} else if len(a.Rows) > 0 {
 			rows = slices.Concat(rows, a.Rows)
 		}
 	}

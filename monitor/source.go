@@ -35,6 +35,7 @@ type Source struct {
 	mu     sync.Mutex
 	reader *promapi.Reader
 	groups []series.Group // that the reader was made for
+	turn   int            // the next service to consider for a survey
 }
 
 // NewSource prepares the queries of a loaded config. It makes no request yet.
@@ -87,7 +88,7 @@ func (s *Source) Collect(ctx context.Context, now time.Time, deliver func(servic
 	// Only the first windows wait for a survey, and not for long.
 	if s.client != nil && !s.started.Swap(true) {
 		limited, cancel := context.WithTimeout(ctx, s.interval/3)
-		s.surveyDue(limited, at)
+		s.surveyDue(limited, at, len(s.watches))
 		cancel()
 	}
 	var answered atomic.Bool
@@ -106,7 +107,12 @@ func (s *Source) Collect(ctx context.Context, now time.Time, deliver func(servic
 		deliver(watch.service.Name, w, err)
 	})
 	if s.client != nil && answered.Load() {
-		s.surveyDue(ctx, at)
+		if deadline, limited := ctx.Deadline(); limited { // a survey must not cost the next pass its turn
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithDeadline(ctx, deadline.Add(-s.interval/5))
+			defer cancel()
+		}
+		s.surveyDue(ctx, at, surveysPerPass)
 	}
 }
 

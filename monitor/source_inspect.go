@@ -34,7 +34,7 @@ type QueryResult struct {
 func (s *Source) Inspect(ctx context.Context, now time.Time) []Inspection {
 	inspections, at := make([]Inspection, len(s.watches)), s.timeOf(now)
 	if s.client != nil {
-		s.surveyDue(ctx, at)
+		s.surveyDue(ctx, at, len(s.watches))
 	}
 	s.read(ctx, at, func(service int, w Window, answers []series.Answer) {
 		r := s.watches[service]

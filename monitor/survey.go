@@ -11,8 +11,12 @@ import (
 	"github.com/apemd/apemd/internal/prom/series"
 )
 
-// surveyServices is how many are surveyed at once. It bounds the memory of the replies.
-const surveyServices = 100
+const (
+	// surveyServices is how many are surveyed at once. It bounds the memory of the replies.
+	surveyServices = 50
+	// surveysPerPass spreads a large fleet's surveys over the passes between two.
+	surveysPerPass = 100
+)
 
 // surveySpan is how far back a survey looks for the pace of series. They seldom change it, so half of that passes between two.
 func surveySpan(window time.Duration) time.Duration { return min(10*window, time.Hour) }
@@ -28,9 +32,17 @@ var measures = []struct {
 	{series.LastStep, func(t *tally, _ int) *float64 { return &t.lastStep }},
 }
 
-// surveyDue surveys the services whose turn it is. Those for which ctx leaves no time stay due.
-func (s *Source) surveyDue(ctx context.Context, at time.Time) {
-	due := slices.DeleteFunc(slices.Clone(s.watches), func(w *watch) bool { return !w.isDue(at) })
+// surveyDue surveys so many of the services whose turn it is, in rotation. Those for which ctx leaves no time stay due.
+func (s *Source) surveyDue(ctx context.Context, at time.Time, most int) {
+	var due []*watch
+	s.mu.Lock()
+	for tried := 0; tried < len(s.watches) && len(due) < most; tried++ {
+		if w := s.watches[s.turn]; w.isDue(at) {
+			due = append(due, w)
+		}
+		s.turn = (s.turn + 1) % len(s.watches)
+	}
+	s.mu.Unlock()
 	for some := range slices.Chunk(due, surveyServices) {
 		if ctx.Err() == nil {
 			_ = survey(ctx, s.client, some, promapi.Instant(at)) // each watch keeps its own error

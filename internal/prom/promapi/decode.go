@@ -1,6 +1,7 @@
 package promapi
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
@@ -43,6 +44,8 @@ type part struct {
 
 func decode(body []byte, times Times, maxSeries int) (reply, error) {
 	d := replyDecoder{in: jsoniter.ParseBytes(jsoniter.ConfigFastest, body), times: times, maxSeries: maxSeries, parts: map[part]int{}}
+	// One allocation for the usual reply, in place of a dozen as it grows.
+	d.rows = make([]series.Row, 0, min(bytes.Count(body, []byte(`"metric"`)), maxSeries))
 	status, hasResult := "", false
 	d.object(func(key string) {
 		switch key {

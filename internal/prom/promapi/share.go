@@ -166,7 +166,7 @@ func (b *batch) kinds(rows []series.Row) [][]series.Row {
 // and that match it in another case, as Azure Monitor may spell them.
 func (b *batch) parts(whole series.Answer) []series.Answer {
 	parts := slices.Repeat([]series.Answer{whole}, len(b.questions))
-	if len(b.differing) == 0 {
+	if len(b.differing) == 0 || len(whole.Rows) == 0 {
 		return parts
 	}
 	kinds := b.kinds(whole.Rows)

@@ -52,7 +52,9 @@ type Group struct {
 // Within narrows a query to a cluster or tenant. The user's own has the matchers only where it says $matchers.
 func (q Query) Within(scope []selector.Matcher) Query {
 	if q.Func != Custom {
-		q.Selector = q.Selector.With(scope...)
+		if len(scope) > 0 { // otherwise a histogram's queries go on sharing their matchers
+			q.Selector = q.Selector.With(scope...)
+		}
 		return q
 	}
 	list := make([]string, len(scope))
