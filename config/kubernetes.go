@@ -35,10 +35,7 @@ type KubernetesEffector struct {
 func (k *KubernetesEffector) finish(at strictyaml.Place, tier *Tier) error {
 	k.Kind, k.Namespace, k.Name = cmp.Or(k.Kind, tier.Kind), cmp.Or(k.Namespace, tier.Namespace), cmp.Or(k.Name, tier.Workload)
 	if !at.Key("api_version").Given() {
-		k.APIVersion = "apps/v1"
-		if k.Kind == preset.Rollout {
-			k.APIVersion = "argoproj.io/v1alpha1"
-		}
+		k.APIVersion = apiVersionOf(k.Kind)
 	}
 	group, version, grouped := strings.Cut(k.APIVersion, "/")
 	const notAName = "%.60q is not a name in Kubernetes, which takes lower-case letters, digits, - and ."
@@ -49,6 +46,13 @@ func (k *KubernetesEffector) finish(at strictyaml.Place, tier *Tier) error {
 		require(at, "name", isObjectName(k.Name), fmt.Sprintf(notAName, k.Name)),
 		require(at, "backoff", k.Backoff >= time.Second && k.Backoff <= 24*time.Hour, "must be from 1s to 24h"),
 	)
+}
+
+func apiVersionOf(kind string) string {
+	if kind == preset.Rollout {
+		return "argoproj.io/v1alpha1"
+	}
+	return "apps/v1"
 }
 
 // isObjectName also keeps a name from leading to another path of the API.

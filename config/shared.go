@@ -30,7 +30,8 @@ func (s sharer) target() (t target, label string) {
 		return target{group, strings.ToLower(k.Kind), k.Namespace, k.Name}, k.Kind + " " + k.Namespace + "/" + k.Name
 	case s.Namespace != "":
 		kind := cmp.Or(s.Kind, "Deployment")
-		return target{"apps", strings.ToLower(kind), s.Namespace, s.Workload}, kind + " " + s.Namespace + "/" + s.Workload
+		group, _, _ := strings.Cut(apiVersionOf(kind), "/")
+		return target{group, strings.ToLower(kind), s.Namespace, s.Workload}, kind + " " + s.Namespace + "/" + s.Workload
 	case s.at.Key("workload").Given():
 		return target{name: s.Workload}, "workload " + s.Workload
 	case e != nil && e.File != nil:

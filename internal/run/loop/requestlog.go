@@ -28,10 +28,11 @@ type logReader struct {
 	log     *zap.Logger
 	options analyze.EstimateOptions
 
-	mu       sync.Mutex
-	follower *requestlog.Follower // nil once closed
-	saved    []monitor.Request
-	told     bool // whether the first estimate's method and warnings have been logged
+	mu        sync.Mutex
+	follower  *requestlog.Follower // nil once closed
+	saved     []monitor.Request
+	told      bool // whether the first estimate's method and warnings have been logged
+	described bool // and whether the log's format and units have
 }
 
 func newLogReader(service config.Service, tier config.Tier, log *zap.Logger) (*logReader, error) {
@@ -65,7 +66,14 @@ func (r *logReader) demands() (map[string]float64, error) {
 	if r.follower == nil {
 		return nil, nil
 	}
-	requests, _, pollErr := r.follower.Poll()
+	requests, summary, pollErr := r.follower.Poll()
+	if len(requests) > 0 && !r.described {
+		r.described = true
+		r.log.Info("reading the request log", zap.String("format", summary.Format), zap.String("columns", summary.Columns))
+		for _, warning := range summary.Warnings {
+			r.log.Warn("request log: " + warning)
+		}
+	}
 	if r.saved = append(r.saved, requests...); len(r.saved) < logBatch {
 		return nil, pollErr
 	}

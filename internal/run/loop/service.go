@@ -39,6 +39,8 @@ type service struct {
 	epoch         int              // the keeper's, at the latest snapshot
 	catchUp       []monitor.Window // live windows while the past is being learned; nil at other times
 	closed        bool
+	seconds       float64 // of the last whole window
+	doubted       bool    // the last window gave a reason for being partial
 
 	// mu is held only for moments, so that the API never waits for a step.
 	mu      sync.Mutex
@@ -142,6 +144,7 @@ func (s *service) decide(r *reading) (step.Decision, bool) {
 	}
 	s.publish(r, own) // a backend's count may change before this service decides again
 	s.loop.outage.note(s.name, r.err)
+	s.logWindow(&r.window)
 	s.log.Debug("decision", zap.Reflect("window", &r.window), zap.Reflect("decision", &d))
 	if happened {
 		s.logEvent(event, r.err)
@@ -185,6 +188,21 @@ func (s *service) publish(r *reading, d step.Decision) {
 	if d.Recalibrated {
 		s.view.Recalibrations++
 	}
+}
+
+// logWindow says why data has become partial, and when the source has changed the window's length.
+func (s *service) logWindow(w *monitor.Window) {
+	if w.Doubt != "" && !s.doubted {
+		s.log.Warn("the data may be incomplete, so nothing shrinks", zap.String("cause", w.Doubt))
+	}
+	if s.doubted = w.Doubt != ""; w.Partial || len(w.Classes) == 0 {
+		return
+	}
+	const wider = 1.4 // more than scrapes that come early or late account for
+	if s.seconds > 0 && w.Seconds > wider*s.seconds {
+		s.log.Info("the window is now longer; check --live says why", zap.Float64("seconds", w.Seconds))
+	}
+	s.seconds = w.Seconds
 }
 
 func (s *service) logEvent(e Event, cause error) {
