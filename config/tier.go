@@ -50,7 +50,8 @@ type Tier struct {
 	CostFollowsCores bool `yaml:"-"`
 
 	// Workers is the requests that a replica serves at once; 0 when not given.
-	Workers int `yaml:"workers"`
+	Workers int    `yaml:"workers"`
+	Memory  Memory `yaml:"memory_mib"`
 	// Calls names the tiers that this one calls and waits for. They form no cycle.
 	Calls []string `yaml:"calls"`
 	// Parallel says that the calls are made at once. Where it is false, that is learned.
@@ -131,6 +132,7 @@ func (t *Tier) finish(at strictyaml.Place, in scope, s *Service) error {
 		oneOf(at, "balancer", t.Balancer, string(model.Random), string(model.RoundRobin), string(model.LeastRequest), string(model.Pooled)),
 		t.finishControls(at),
 		t.finishSleep(at, s),
+		t.Memory.check(at.Key("memory_mib")),
 		t.DFS.finish(at.Key("dfs")),
 		t.checkDemand(at.Key("demand"), s),
 		t.applyPresets(at, in),

@@ -68,6 +68,15 @@ func Summarize(changes []Change, saving float64) string {
 	return fmt.Sprintf("%s would hold the objectives with %.0f%% fewer core-hours.", strings.ToUpper(list[:1])+list[1:], 100*saving)
 }
 
+// String is the summary, and how far each change is from the evidence.
+func (a Advice) String() string {
+	text := a.Summary
+	for _, c := range a.Tiers {
+		text += fmt.Sprintf(" At the peak a replica of %s would carry %s.", c.Tier, c.Evidence())
+	}
+	return text
+}
+
 // Basis says how long a load the advice rests on.
 func (a Advice) Basis() string {
 	if a.Seconds < 2*time.Hour.Seconds() {

@@ -69,6 +69,8 @@ type Status struct {
 	// +listType=map
 	// +listMapKey=name
 	Tiers []TierStatus `json:"tiers,omitempty"`
+	// Which cores and workers would hold the objectives for less. It is never applied.
+	ShapeAdvice string `json:"shapeAdvice,omitempty"`
 	// Ready, Observing, AbleToScale and Paused.
 	// +listType=map
 	// +listMapKey=type

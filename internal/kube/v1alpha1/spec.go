@@ -168,7 +168,8 @@ type Tier struct {
 	Demand map[string]Time `json:"demand,omitempty"`
 	// The requests that a replica serves at once. Default: learned.
 	// +kubebuilder:validation:Minimum=1
-	Workers int `json:"workers,omitempty"`
+	Workers   int     `json:"workers,omitempty"`
+	MemoryMib *Memory `json:"memoryMib,omitempty"`
 	// The tiers that it calls and waits for.
 	Calls []string `json:"calls,omitempty"`
 	// It makes those calls at once.
@@ -185,6 +186,16 @@ type Tier struct {
 	// The tier's own rate and response time.
 	Requests   *Requests   `json:"requests,omitempty"`
 	RequestLog *RequestLog `json:"requestLog,omitempty"`
+}
+
+// Memory bounds the workers that are advised for a replica. Amounts are MiB.
+type Memory struct {
+	// +required
+	Limit float64 `json:"limit"`
+	// +required
+	PerWorker float64 `json:"perWorker"`
+	// What a replica uses whatever its workers.
+	Base float64 `json:"base,omitempty"`
 }
 
 // DFS describes frequency scaling, in hertz or as the top frequency over the lowest.

@@ -20,7 +20,7 @@ const (
 )
 
 // ShapeAdvice is the latest advice on the tiers' cores and workers. It costs nothing to ask. Its
-// Summary, Saving and shapes stay the same until the advice changes in substance.
+// text stays the same until the advice changes in substance.
 func (v ServiceView) ShapeAdvice() shapes.Advice {
 	switch {
 	case v.Decision.Status != step.OK:

@@ -122,6 +122,16 @@ func (r *revision) noteDecision(s loop.ServiceView) {
 	r.State = string(d.Status)
 	r.noteTiers(s)
 	r.noteEffectors(s)
+	r.noteShapes(s)
+}
+
+func (r *revision) noteShapes(s loop.ServiceView) {
+	switch advice := s.ShapeAdvice(); {
+	case advice.Tiers != nil:
+		r.ShapeAdvice = advice.String()
+	case s.Decision.Status != step.OK || s.Studied.Summary != "": // after a restart it stands until the first study
+		r.ShapeAdvice = ""
+	}
 }
 
 func (r *revision) noteTiers(s loop.ServiceView) {

@@ -97,15 +97,13 @@ func enter(l *lab, o options, plan stackPlan) (*entrant, string, error) {
 // awaitAdvice asks from a time on until there is advice, and keeps it beside the logs.
 func awaitAdvice(l *lab, daemon string, start time.Time, from time.Duration) (advice shapes.Advice, err error) {
 	for at := from; at <= from+min(advicePatience, from/2) && sleep(l.ctx, at-time.Since(start)); at += 5 * time.Second {
-		text, err := fetch(l.ctx, oneShot, "http://"+daemon+"/api/v1/services/trial/shapes")
-		if err := cmp.Or(err, json.Unmarshal(text, &advice)); err != nil {
-			return advice, err
-		}
-		if advice.Tiers != nil {
+		var text []byte
+		text, err = fetch(l.ctx, oneShot, "http://"+daemon+"/api/v1/services/trial/shapes")
+		if err = cmp.Or(err, json.Unmarshal(text, &advice)); err == nil && advice.Tiers != nil {
 			return advice, os.WriteFile(filepath.Join(l.dir, "advice.json"), text, 0o600)
 		}
 	}
-	return advice, cmp.Or(context.Cause(l.ctx), errors.New("apemd says: "+advice.Summary))
+	return advice, cmp.Or(context.Cause(l.ctx), err, errors.New("apemd says: "+advice.Summary))
 }
 
 // following gives each advised tier its workers, and to start with its replicas for the peak.

@@ -5,13 +5,12 @@ import "fmt"
 func (r *Report) shapeTable() table {
 	t := table{
 		Title: "Shape of a replica", Labels: 4, Head: []string{"Tier", "Shape", "A replica", "Needs*"},
-		Foot: fmt.Sprintf("%s That is the model's estimate over %s, on top of any saving above.", r.Shapes.Summary, r.Shapes.Basis()),
+		Foot: fmt.Sprintf("%s This is the model's estimate over %s, on top of any saving above.", r.Shapes, r.Shapes.Basis()),
 	}
 	for _, c := range r.Shapes.Tiers {
 		t.Rows = append(t.Rows,
 			[]string{c.Tier, "present", c.Present.String(), c.Present.Replicas()},
 			[]string{c.Tier, "advised", c.Advised.String(), c.Advised.Replicas()})
-		t.Foot += fmt.Sprintf(" At the peak a replica of %s would carry %s.", c.Tier, c.Evidence())
 	}
 	return t
 }

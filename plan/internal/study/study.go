@@ -94,12 +94,7 @@ func (s *study) advise(ctx context.Context, before shapes.Advice) shapes.Advice 
 	}
 	advised := s.settle(tiers)
 	advice := shapes.Advice{Tiers: s.changes(present, advised), Saving: 1 - advised.cores/present.cores, Seconds: math.Round(s.loads.seconds())}
-	stands := slices.EqualFunc(advice.Tiers, before.Tiers, func(a, b shapes.Change) bool {
-		return a.Tier == b.Tier && sameShape(a.Present, b.Present) && sameShape(a.Advised, b.Advised)
-	})
-	if stands && math.Abs(advice.Saving-before.Saving) < slack {
-		advice.Saving = before.Saving
-	}
+	keepFigures(&advice, before)
 	switch {
 	case !(advised.risk <= 1-s.service.Attainment):
 		return shapes.None("none that was tried holds the objectives within the tiers' bounds")
@@ -111,6 +106,25 @@ func (s *study) advise(ctx context.Context, before shapes.Advice) shapes.Advice 
 	return advice
 }
 
+// keepFigures leaves the figures of the same advice as they were while they are about right, so that
+// whatever shows them is not rewritten for noise.
+func keepFigures(advice *shapes.Advice, before shapes.Advice) {
+	const alike = 0.15 // the logarithm of a ratio of distances from the evidence
+	if !slices.EqualFunc(advice.Tiers, before.Tiers, func(a, b shapes.Change) bool {
+		return a.Tier == b.Tier && sameShape(a.Present, b.Present) && sameShape(a.Advised, b.Advised)
+	}) {
+		return
+	}
+	if math.Abs(advice.Saving-before.Saving) < slack {
+		advice.Saving = before.Saving
+	}
+	for k, c := range before.Tiers {
+		if past := &advice.Tiers[k].PastEvidence; math.Abs(math.Log(*past/c.PastEvidence)) < alike {
+			*past = c.PastEvidence
+		}
+	}
+}
+
 // optionsOf lists the other shapes that the model can speak for. Cores that are no limit may not be
 // what a replica gets, and a pool whose size is a guess could be what binds at any cores.
 func (s *study) optionsOf(k int) []model.Shape {
@@ -118,6 +132,7 @@ func (s *study) optionsOf(k int) []model.Shape {
 	if t.Workers > 0 && s.seen.Tiers[k].Pool.Workers == 0 || s.tiers[k].Paused {
 		return nil
 	}
+	t.Memory = model.Memory(s.tiers[k].Memory)
 	options := slices.DeleteFunc(shapes.Around(t), func(o model.Shape) bool {
 		return o == t.Shape() || !t.Quota && o.Cores != t.Cores
 	})

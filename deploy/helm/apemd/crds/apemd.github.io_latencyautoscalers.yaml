@@ -418,6 +418,21 @@ spec:
                         no limit.
                       minimum: 0
                       type: integer
+                    memoryMib:
+                      description: Memory bounds the workers that are advised for
+                        a replica. Amounts are MiB.
+                      properties:
+                        base:
+                          description: What a replica uses whatever its workers.
+                          type: number
+                        limit:
+                          type: number
+                        perWorker:
+                          type: number
+                      required:
+                      - limit
+                      - perWorker
+                      type: object
                     minReplicas:
                       description: 'Default: 1.'
                       maximum: 100000
@@ -678,6 +693,10 @@ spec:
               service:
                 description: The name under which the API, the metrics and the dashboard
                   have it.
+                type: string
+              shapeAdvice:
+                description: Which cores and workers would hold the objectives for
+                  less. It is never applied.
                 type: string
               state:
                 description: learning, ok, untrusted, unreachable or stale; invalid

@@ -50,6 +50,17 @@ func study(t *testing.T, c *step.Controller) shapes.Advice {
 	return c.ShapeStudy()(t.Context(), shapes.Advice{})
 }
 
+func TestAdviceKeepsToMemoryAndBounds(t *testing.T) {
+	t.Parallel()
+	c, _ := watched(named("small pool", 4*time.Hour), 10*time.Minute, func(tier *config.Tier) {
+		tier.Memory, tier.MinReplicas = config.Memory{Limit: 1000, PerWorker: 120, Base: 100}, 5
+	})
+	a := study(t, c)
+	if len(a.Tiers) != 1 || a.Tiers[0].Advised.Workers > 7 || a.Tiers[0].Advised.MeanReplicas < 5 || a.Tiers[0].PastEvidence < 1.3 {
+		t.Errorf("got %+v", a)
+	}
+}
+
 func TestNoAdviceWithoutGrounds(t *testing.T) {
 	t.Parallel()
 	asIs, unseen := func(*config.Tier) {}, named("learned pool", 4*time.Hour)
@@ -82,8 +93,8 @@ func TestAdviceStandsAndOutlastsARestart(t *testing.T) {
 	latest := first
 	for minute := range 10 {
 		watch(time.Minute)
-		if latest = c.ShapeStudy()(t.Context(), latest); latest.Tiers == nil || latest.Summary != first.Summary {
-			t.Fatalf("%q became, %d minutes later, %q", first.Summary, minute+1, latest.Summary)
+		if latest = c.ShapeStudy()(t.Context(), latest); latest.Tiers == nil || latest.String() != first.String() {
+			t.Fatalf("%q became, %d minutes later, %q", first, minute+1, latest)
 		}
 	}
 
