@@ -3,6 +3,7 @@ package deploy
 import (
 	"fmt"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -71,6 +72,12 @@ func TestCluster(t *testing.T) {
 	part("the pods are admitted, and the rights are few", r.testPodsAndRights)
 	part("tenants stay apart", func(t *testing.T) { r.testTenants(t, leader) })
 	part("a bad edit, and a pause", r.testEdits)
+	part("the file's services run beside the objects", func(t *testing.T) {
+		const service = `services: [{name: shop, requests: {histogram: 'shop_seconds{namespace="calm"}'}}]`
+		check(os.WriteFile(volumes[0]+"/apemd.yaml", []byte(r.config+"\n"+service), 0o600))
+		kubetest.Eventually(t, "it reloads", leader.shows(`apem_status{service="shop",`))
+		expect(t, "an object's service staying", leader.shows(`apem_status{service="shop.shop",`)(), true)
+	})
 	part("what init prints is accepted", func(t *testing.T) {
 		hpa := writeFile(t, "hpa.yaml", "{kind: HorizontalPodAutoscaler, metadata: {name: shop, namespace: bad}, spec: {scaleTargetRef: {kind: Deployment, name: app}, maxReplicas: 9}}")
 		r.Apply(t, run(t, binary(), "init", "--objects", "--from-hpa", hpa))
