@@ -22,12 +22,16 @@ import (
 	"github.com/apemd/apemd/internal/testkit/promtest"
 )
 
-var objectsInterval = flag.Duration("objects.interval", 15*time.Second, "the time between passes")
+var (
+	objectsCount    = flag.Int("objects.count", 1000, "how many")
+	objectsInterval = flag.Duration("objects.interval", 15*time.Second, "the time between passes")
+)
 
 // BenchmarkObjects runs the chart's daemon over 1,000 objects, each with a Deployment to scale, in 50 namespaces.
 // Their load is steady and their latency jitters, so once they have settled nothing is worth a write.
 func BenchmarkObjects(b *testing.B) {
-	const objects, namespaces, passes, mostMB = 1000, 50, 12, 400
+	const namespaces, passes, mostMB = 50, 12, 400
+	objects := *objectsCount
 	if runtime.GOOS != "linux" {
 		b.Skip("the peak memory is read from /proc")
 	}
