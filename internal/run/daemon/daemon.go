@@ -84,7 +84,7 @@ func Run(ctx context.Context, o Options) error {
 	d.announce(listener.Addr())
 
 	if d.cluster.YieldWhile != nil {
-		d.cluster.YieldWhile(d.loop.Blind)
+		d.cluster.YieldWhile(d.blind)
 	}
 	if d.cluster.Run != nil {
 		membership, leave := context.WithCancel(context.WithoutCancel(ctx))
@@ -128,6 +128,9 @@ type daemon struct {
 	file    *config.Config
 	objects *objects.Controller
 }
+
+// blind also holds before the objects have been listed, when a standby that knows them is the better leader.
+func (d *daemon) blind() bool { return d.loop.Blind() || d.objects != nil && !d.objects.Admitted() }
 
 // ready waits for the objects only where there is nothing else to serve.
 func (d *daemon) ready() bool {
