@@ -23,10 +23,18 @@ func shops(latencies map[string]float64) *promtest.History {
 	for namespace, mean := range latencies {
 		jitter := func(step int) float64 { return mean * (1 + 0.02*float64(step%3-1)) }
 		h.Histogram(fmt.Sprintf(`shop_seconds{namespace=%q,job="shop",route="buy"}`, namespace), promtest.Flat(200), jitter)
-		h.Counter(fmt.Sprintf(`container_cpu_usage_seconds_total{namespace=%q,pod="app-5d9c7b6f8d-x7k2p",container="app",image="app"}`, namespace), promtest.Flat(4))
-		h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{namespace=%q,deployment="app"}`, namespace), promtest.Flat(6))
+		sixPods(h, namespace, "app", 4)
 	}
 	return h
+}
+
+// sixPods are a Deployment's, all ready, with so many busy cores among them.
+func sixPods(h *promtest.History, namespace, name string, cores float64) {
+	const cpu = `container_cpu_usage_seconds_total{namespace=%q,pod="%s-5d9c7b6f8d-x7k2%c",container="app",image="app"}`
+	for _, suffix := range "bcdfgh" {
+		h.Counter(fmt.Sprintf(cpu, namespace, name, suffix), promtest.Flat(cores/6))
+	}
+	h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{namespace=%q,deployment=%q}`, namespace, name), promtest.Flat(6))
 }
 
 func workload(namespace string) string {

@@ -41,8 +41,7 @@ func BenchmarkObjects(b *testing.B) {
 	for i := range objects {
 		place := fmt.Sprintf(`namespace="n%d",`, i%namespaces)
 		h.Histogram(fmt.Sprintf(`shop_seconds{%sjob="s%d"}`, place, i), promtest.Flat(100), func(int) float64 { return 0.03 * (1 + 0.1*random.NormFloat64()) })
-		h.Counter(fmt.Sprintf(`container_cpu_usage_seconds_total{%spod="s%d-5d9c7b6f8d-x7k2p",container="app",image="app"}`, place, i), promtest.Flat(2))
-		h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{%sdeployment="s%d"}`, place, i), promtest.Flat(6))
+		sixPods(h, fmt.Sprint("n", i%namespaces), fmt.Sprint("s", i), 2)
 	}
 	prometheus := promtest.Prometheus(b, promtest.Options{History: h})
 	r := install(b, kubetest.Start(b, kubetest.Options{}), fmt.Sprintf("{config: {interval: %s, prometheus: {url: %q}}, extraArgs: [--history=8m]}", objectsInterval, prometheus.URL))
