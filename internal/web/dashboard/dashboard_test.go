@@ -37,14 +37,14 @@ func get(t testing.TB, view *viewtest.View, address string, status int) string {
 	return answer.Body.String()
 }
 
-// words is a page as it reads, with no script run.
-func words(page string) string {
+// textOf is a page as it reads, with no script run.
+func textOf(page string) string {
 	return strings.Join(strings.Fields(html.UnescapeString(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(page, " "))), " ")
 }
 
 func expect(t *testing.T, page string, present, absent []string) {
 	t.Helper()
-	text := words(page)
+	text := textOf(page)
 	for _, want := range present {
 		if !strings.Contains(text, want) {
 			t.Errorf("the page lacks %q:\n%s", want, text)
