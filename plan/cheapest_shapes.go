@@ -66,7 +66,9 @@ func cheapestShaped(m model.Model) (Plan, error) {
 	if s.choice == nil {
 		s.try(s.roomiest, shapesPatience)
 	}
-	for s.effort = effort; s.choice != nil && s.lasts() && s.swap(); {
+	s.effort = effort
+	for gained := s.choice != nil; gained && s.lasts(); {
+		gained = s.swap()
 	}
 	s.effort = effort
 	for changes := 1; changes <= 2 && s.choice != nil; changes++ {
