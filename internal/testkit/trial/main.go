@@ -1,5 +1,19 @@
 // Command trial scales Apache and gunicorn in closed loop with apemd, and copies of them with the
-// HPA's rule, and scores each from the client's side. docs/trial.md gives the method.
+// HPA's rule, and scores each from the client's side.
+//
+// web is Apache with 4 prefork workers, whose server-side includes call api once for item and twice
+// in turn for basket. api is httpbin on gunicorn with 3 workers, and waits a log-normal 250 ms.
+// A replica is a process tree that gets requests 15 s after it is asked for. A tier starts with 2
+// and may have 12, behind the trial's own round-robin proxy, which exports its metrics.
+//
+// Open Poisson arrivals climb from 8.4 to 28 a second, dip to 12.6, rise to 19.6 and fall back.
+// Each policy has its own copy of the stack, and all get the same requests at the same time.
+// A minute is missed when the p95 of item is over 800 ms or that of basket over 1.3 s, a failure
+// counting as the 4 s timeout. Replicas that are starting count. The first 3 minutes are not scored.
+//
+// The HPA is the simulator's version of the documented rule: every 15 s, with a tolerance of 10% and
+// five minutes of stabilization. A short pilot measures each tier's CPU for a busy worker, which gives
+// the targets that stand for pools 40 to 70% full. Its readings have differed by a third between runs.
 package main
 
 import (
