@@ -82,7 +82,7 @@ func (l *Learner) build(levels []graybox.Level, biases []float64) model.Model {
 		}
 		tier.Replicas = network.Tiers[k].Replicas(&graybox.TierSample{Replicas: record.Replicas})
 		if k < len(l.service.Tiers) {
-			tier.Cost = l.service.Tiers[k].Cost
+			tier.Cost, tier.Memory = l.service.Tiers[k].Cost, model.Memory(l.service.Tiers[k].Memory)
 		}
 	}
 	return m

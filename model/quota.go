@@ -15,7 +15,7 @@ func (s *station) throttle(r *response, load, perClock float64) {
 
 // frozenFor is the time that a request with this demand is frozen, over that of the tier's usual one.
 func (s *stage) frozenFor(demand float64) float64 {
-	busy, ahead, scv := s.response.busy, s.ahead*s.service, s.tier.scv()
+	busy, ahead, scv := s.busy, s.ahead*s.service, s.tier.scv()
 	usual := queueing.Frozen(s.capacity, busy, ahead, scv)
 	if usual < 1e-100 {
 		return 1
