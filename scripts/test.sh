@@ -34,14 +34,9 @@ if [ -n "$skipped" ] && [ "${CI:-}" = true ]; then
 	exit 1
 fi
 
+# The race detector compiles everything a second time, and slows the simulations severalfold.
 race=
-if [ "$(go env CGO_ENABLED)" = 1 ] && command -v "$(go env CC | cut -d' ' -f1)" >/dev/null; then
-	race=-race
-else
-	skipped="$skipped
-  the race detector: it needs cgo and a C compiler
-    Debian: apt-get install gcc libc6-dev    macOS: xcode-select --install    and leave CGO_ENABLED unset"
-fi
+[ "${CI:-}" = true ] && race=-race
 
 echo "go test $race ./..."
 # -count=1: a cached result would not notice a change in deploy/, or a newly installed server.
