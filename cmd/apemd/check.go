@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/run/objects"
 	"github.com/apemd/apemd/internal/tools/diagnose"
 	"github.com/apemd/apemd/internal/web/server"
 	"github.com/apemd/apemd/model"
@@ -43,7 +44,8 @@ names, so it can run anywhere.
 
 With --live it also runs each query once, and says for each signal what came back and what
 to change. It exits 1 when a signal gives nothing or an effector cannot be set up. It never
-resizes anything: a Kubernetes effector is tried in a dry run, and the others are not called.`,
+resizes anything: a Kubernetes effector is tried in a dry run, and the others are not called.
+Under kubernetes.watch it tries the cluster's objects too, each as the service NAME.NAMESPACE.`,
 		Example: `  apemd check --config apemd.yaml
   apemd check --config apemd.yaml --live --service shop --queries`,
 		Args:              onlyFlags,
@@ -64,6 +66,13 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	live := o.live || o.queries || o.lease != ""
+	var unusable []string
+	if live && c.Kubernetes.Watch {
+		if c, unusable, err = objects.List(cmd.Context(), c); err != nil {
+			return failed(err)
+		}
+	}
 	shared := sharingNotes(c.Services, o.service)
 	if o.service != "" {
 		service, err := c.Service(o.service)
@@ -72,8 +81,8 @@ func (o checkOptions) run(cmd *cobra.Command) error {
 		}
 		c.Services = []config.Service{service}
 	}
-	report := checkReport{Services: len(c.Services)}
-	if o.live || o.queries || o.lease != "" {
+	report := checkReport{Services: len(c.Services), Notes: unusable}
+	if live {
 		if err := server.CheckWebConfig(c.WebConfigFile); err != nil {
 			return fmt.Errorf("web_config_file: %w", err)
 		}

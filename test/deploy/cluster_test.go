@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -171,6 +172,12 @@ func (r *release) testTenants(t *testing.T, daemon instance) {
 		seen, _ := time.ParseDuration(s.Latency) // none is 0
 		return seen.Round(5*time.Millisecond) == 30*time.Millisecond
 	})
+
+	command := exec.CommandContext(t.Context(), binary(), "check", "--live", "--service=shop.calm", "--config="+writeFile(t, "apemd.yaml", r.config))
+	command.Env = append(os.Environ(), "KUBECONFIG="+r.account)
+	checked := must(command.Output())
+	expectText(t, "check's reading of an object", string(checked), "mean 30ms")
+	expectText(t, "check's note on a broken one", string(checked), "the object bad/shop cannot be used")
 
 	r.Apply(t, documentedObject("bad", ""))
 	r.awaitCondition(t, "bad", v1alpha1.Observing, "False", `namespace="bad"`)

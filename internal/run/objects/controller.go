@@ -87,12 +87,15 @@ func New(settings config.Kubernetes, log *zap.Logger) (*Controller, error) {
 	return c, err
 }
 
-// condense drops what is never read, such as the managed fields and kubectl's copy of the spec, which are most of an object.
 func condense(received any) (any, error) {
-	u, ok := received.(*unstructured.Unstructured)
-	if !ok {
-		return received, nil
+	if u, ok := received.(*unstructured.Unstructured); ok {
+		return objectOf(u), nil
 	}
+	return received, nil
+}
+
+// objectOf drops what is never read, such as the managed fields and kubectl's copy of the spec, which are most of an object.
+func objectOf(u *unstructured.Unstructured) *object {
 	o := &object{ObjectMeta: metav1.ObjectMeta{
 		Namespace: u.GetNamespace(), Name: u.GetName(), UID: u.GetUID(), Generation: u.GetGeneration(),
 		ResourceVersion: u.GetResourceVersion(), CreationTimestamp: u.GetCreationTimestamp(), Annotations: map[string]string{},
@@ -108,7 +111,7 @@ func condense(received any) (any, error) {
 	if status, err := json.Marshal(u.Object["status"]); err != nil || json.Unmarshal(status, &o.status) != nil {
 		o.status = v1alpha1.Status{} // and so it is written afresh
 	}
-	return o, nil
+	return o
 }
 
 func (c *Controller) explain(ctx context.Context, _ *cache.Reflector, err error) {

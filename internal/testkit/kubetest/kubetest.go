@@ -173,7 +173,8 @@ func (c *Cluster) Kubectl(t testing.TB, arguments ...string) string {
 // Apply is kubectl apply of YAML documents. It must succeed.
 func (c *Cluster) Apply(t testing.TB, manifests string) {
 	t.Helper()
-	_, err := c.Try(t, manifests, "kubectl", "apply", "--filename=-")
+	// An older kubectl, such as 1.32, takes input that starts with a brace for JSON.
+	_, err := c.Try(t, "---\n"+manifests, "kubectl", "apply", "--filename=-")
 	check(t, err)
 }
 

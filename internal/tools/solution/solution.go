@@ -46,12 +46,12 @@ type Class struct {
 
 // Tier is the state of a tier.
 type Tier struct {
-	Replicas int `json:"replicas"`
-	// Cores, of one replica, is left out for a delay tier.
-	Cores       float64  `json:"cores,omitempty"`
+	Replicas    int      `json:"replicas"`
 	Utilization float64  `json:"utilization"`
 	Queue       *float64 `json:"queue,omitempty"`
 	Refused     float64  `json:"refused,omitempty"`
+	// Cores, of one replica, is left out for a delay tier.
+	Cores float64 `json:"cores,omitempty"`
 	// Workers, of one replica, and Busy are set for a pool.
 	Workers float64  `json:"workers,omitempty"`
 	Busy    *float64 `json:"busy,omitempty"`
