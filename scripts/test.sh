@@ -34,16 +34,25 @@ if [ -n "$skipped" ] && [ "${CI:-}" = true ]; then
 	exit 1
 fi
 
-# The race detector compiles everything a second time, and slows the simulations severalfold.
-race=
-[ "${CI:-}" = true ] && race=-race
+run() {
+	# -count=1: a cached result would not notice a change in deploy/, or a newly installed server.
+	# -vet=off: `make lint` vets, and doing it here analyses every dependency again.
+	# shellcheck disable=SC2086 # it holds zero or more flags
+	go test -vet=off -count=1 -timeout=20m ${TESTFLAGS:-} "$@" || outcome=1
+}
 
-echo "go test $race ./..."
-# -count=1: a cached result would not notice a change in deploy/, or a newly installed server.
-# -vet=off: `make lint` vets, and doing it here analyses every dependency again.
-# shellcheck disable=SC2086 # both hold zero or more flags
-go test $race -vet=off -count=1 -timeout=20m ${TESTFLAGS:-} ./...
-outcome=$?
+outcome=0
+if [ "${CI:-}" = true ]; then
+	# The race detector compiles everything a second time, and slows simulations tenfold.
+	# These packages are arithmetic on one goroutine, so it has nothing to find there.
+	pure='/apemd/(analyze|model|plan|internal/step|internal/testkit/sim)(/|$)'
+	# shellcheck disable=SC2046 # lists of packages
+	run $(go list ./... | grep -E "$pure")
+	# shellcheck disable=SC2046
+	run -race $(go list ./... | grep -vE "$pure")
+else
+	run ./...
+fi
 
 echo
 if [ -n "$skipped" ]; then
