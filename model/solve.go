@@ -249,7 +249,7 @@ func (s *stage) residence(demand, stretch float64) float64 {
 	if s.tier.FCFS && demand > 0 && stretch > s.alone {
 		return demand*s.alone + s.ahead*(stretch-s.alone)
 	}
-	if s.tier.Quota && stretch > s.service {
+	if s.tier.Quota && !s.tier.FCFS && stretch > s.service {
 		return demand * (s.service + (stretch-s.service)*s.frozenFor(demand))
 	}
 	return demand * stretch

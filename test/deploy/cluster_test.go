@@ -176,7 +176,7 @@ func (r *release) testTenants(t *testing.T, daemon instance) {
 	command := exec.CommandContext(t.Context(), binary(), "check", "--live", "--service=shop.calm", "--config="+writeFile(t, "apemd.yaml", r.config))
 	command.Env = append(os.Environ(), "KUBECONFIG="+r.account)
 	checked := must(command.Output())
-	expectText(t, "check's reading of an object", string(checked), "mean 30ms")
+	expectText(t, "check's reading of an object", string(checked), "may scale Deployment calm/app")
 	expectText(t, "check's note on a broken one", string(checked), "the object bad/shop cannot be used")
 
 	r.Apply(t, documentedObject("bad", ""))
