@@ -3,8 +3,8 @@ package analyze
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"slices"
+	"reflect"
+	"strings"
 )
 
 // span is the range of a stored number.
@@ -24,29 +24,63 @@ var spans = map[string]span{
 	"tail": logarithm, "recent_tail": logarithm, "level": logarithm, "slope": logarithm,
 }
 
-// checkNumbers refuses decoded JSON with a number that no learner could have stored.
-func checkNumbers(path string, value any, within span) error {
-	switch v := value.(type) {
-	case float64:
-		if v < within.low || v > within.high {
-			return fmt.Errorf("%s is %g, but must be from %g to %g", path, v, within.low, within.high)
+// checkNumbers refuses decoded state with a number that no learner could have stored. The error
+// starts with the number's path in JSON. It walks the typed state, as a fleet is restored at once.
+func checkNumbers(v reflect.Value, within span) error {
+	switch v.Kind() {
+	case reflect.Pointer:
+		if !v.IsNil() {
+			return checkNumbers(v.Elem(), within)
 		}
-	case []any:
-		for i, element := range v {
-			if err := checkNumbers(fmt.Sprintf("%s[%d]", path, i), element, within); err != nil {
-				return err
+	case reflect.Slice, reflect.Array:
+		for i := range v.Len() {
+			if err := checkNumbers(v.Index(i), within); err != nil {
+				return fmt.Errorf("[%d]%w", i, err)
 			}
 		}
-	case map[string]any:
-		for _, key := range slices.Sorted(maps.Keys(v)) {
-			inner := within
-			if within == amount {
-				inner = cmp.Or(spans[key], amount)
-			}
-			if err := checkNumbers(path+"."+key, v[key], inner); err != nil {
-				return err
+	case reflect.Map:
+		for key, value := range v.Seq2() {
+			if err := checkNumbers(value, within); err != nil {
+				return fmt.Errorf(".%v%w", key, err)
 			}
 		}
+	case reflect.Struct:
+		for i := range v.NumField() {
+			if field := v.Field(i); !field.IsZero() {
+				if err := checkField(v.Type().Field(i), field, within); err != nil {
+					return err
+				}
+			}
+		}
+	case reflect.Float64, reflect.Float32:
+		return within.check(v.Float())
+	case reflect.Int, reflect.Int64:
+		return within.check(float64(v.Int()))
+	default:
+	}
+	return nil
+}
+
+func checkField(field reflect.StructField, v reflect.Value, within span) error {
+	key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+	if field.Anonymous && key == "" {
+		return checkNumbers(v, within)
+	}
+	if !field.IsExported() {
+		return nil
+	}
+	if within == amount {
+		within = cmp.Or(spans[key], amount)
+	}
+	if err := checkNumbers(v, within); err != nil {
+		return fmt.Errorf(".%s%w", key, err)
+	}
+	return nil
+}
+
+func (s span) check(number float64) error {
+	if number < s.low || number > s.high {
+		return fmt.Errorf(" is %g, but must be from %g to %g", number, s.low, s.high)
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package analyze
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -56,13 +58,6 @@ func (l *Learner) MarshalJSON() ([]byte, error) { return json.Marshal(&l.parts) 
 // UnmarshalJSON takes up what MarshalJSON wrote, in this release or an earlier one, under the
 // Learner's own config.
 func (l *Learner) UnmarshalJSON(text []byte) error {
-	var document any
-	if err := json.Unmarshal(text, &document); err != nil {
-		return err
-	}
-	if err := checkNumbers("learner", document, amount); err != nil {
-		return err
-	}
 	var p parts
 	err := json.Unmarshal(text, &p)
 	if err == nil && p.Reader.Tiers == nil {
@@ -74,6 +69,9 @@ func (l *Learner) UnmarshalJSON(text []byte) error {
 	}
 	if err != nil {
 		return err
+	}
+	if err := checkNumbers(reflect.ValueOf(&p), amount); err != nil {
+		return fmt.Errorf("learner%w", err)
 	}
 	if !p.Fitter.Consistent(len(p.Reader.Classes), len(p.Reader.Tiers)) {
 		return errors.New("the stored model's classes and tiers do not match its history")

@@ -20,7 +20,7 @@ func (f *Fitter) Reset() {
 
 // Reshape follows a change of classes or tiers, and tells the fit what the config knows.
 func (f *Fitter) Reshape(to observe.Layout) {
-	f.layout = to
+	f.layout, f.History = to, slices.Clone(f.History) // decoding leaves up to as much again unused
 	for i := range f.History {
 		sample := &f.History[i]
 		sample.Classes, sample.Tiers = reshape.Pick(sample.Classes, to.ClassAt), reshape.Pick(sample.Tiers, to.TierAt)

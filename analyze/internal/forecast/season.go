@@ -18,10 +18,10 @@ const (
 // The zero value is ready.
 type Season struct {
 	// Rates holds the mean rate of consecutive slots, ending just before Slot; 0 for a gap.
-	Rates []float32 `json:"rates,omitempty"`
-	Slot  int64     `json:"slot"` // the slot being filled, counted from the epoch
-	Sum   float64   `json:"sum"`
-	Count float64   `json:"count"`
+	Rates rates   `json:"rates,omitempty"`
+	Slot  int64   `json:"slot"` // the slot being filled, counted from the epoch
+	Sum   float64 `json:"sum"`
+	Count float64 `json:"count"`
 
 	Daily  skill `json:"daily,omitzero"`
 	Weekly skill `json:"weekly,omitzero"`
@@ -62,17 +62,11 @@ func (s *Season) Add(at time.Time, rate float64) {
 }
 
 func (s *Season) close() {
-	// Whole hundredths of a logarithm would do; few digits keep the stored state small.
-	mean := s.Sum / max(s.Count, 1)
-	if mean > 0 {
-		unit := math.Pow(10, math.Floor(math.Log10(mean))-2)
-		mean = math.Round(mean/unit) * unit
-	}
 	if n := len(s.Rates); n == cap(s.Rates) {
-		// These are a quarter of a fleet's memory, so they grow a day at a time, and not by doubling.
-		s.Rates = append(make([]float32, 0, min(int64(n)+slotsInDay, max(slotsKept, int64(n))+1)), s.Rates...)
+		// To save memory they grow a day at a time, and not by doubling.
+		s.Rates = append(make(rates, 0, min(int64(n)+slotsInDay, max(slotsKept, int64(n))+1)), s.Rates...)
 	}
-	s.Rates = append(s.Rates, float32(mean))
+	s.Rates = append(s.Rates, pack(s.Sum/max(s.Count, 1)))
 	s.Slot, s.Sum, s.Count = s.Slot+1, 0, 0
 	if happened, ok := s.growth(s.Slot-2, s.Slot-1); ok {
 		if said, ok := s.daily(s.Slot-2, s.Slot-1); ok {
@@ -93,7 +87,7 @@ func (s *Season) growth(from, to int64) (float64, bool) {
 	if from < first || to >= s.Slot || s.Rates[from-first] == 0 || s.Rates[to-first] == 0 {
 		return 0, false
 	}
-	return math.Log(float64(s.Rates[to-first] / s.Rates[from-first])), true
+	return math.Log(float64(s.Rates.at(to-first) / s.Rates.at(from-first))), true
 }
 
 // daily is the median growth between the same times of the past week's days.
@@ -129,7 +123,7 @@ func (s *Season) Peak(now time.Time, ahead time.Duration) float64 {
 	peak := 0.0
 	for slot := slotOf(now); slot <= slotOf(now.Add(ahead)); slot++ {
 		if growth, ok := season(s.Slot-1, slot); ok {
-			peak = max(peak, float64(s.Rates[len(s.Rates)-1])*math.Exp(growth))
+			peak = max(peak, float64(s.Rates.at(int64(len(s.Rates)-1)))*math.Exp(growth))
 		}
 	}
 	return peak

@@ -2,7 +2,6 @@ package load
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/apemd/apemd/analyze/internal/forecast"
@@ -36,10 +35,6 @@ type Class struct {
 // Reshape follows a change of classes, or of start-up times.
 func (f *Forecaster) Reshape(to observe.Layout) {
 	f.Classes, f.startup = reshape.Pick(f.Classes, to.ClassAt), 0
-	for c := range f.Classes {
-		season := &f.Classes[c].Season
-		season.Rates = slices.Clone(season.Rates) // decoding leaves half as much again unused
-	}
 	for _, t := range to.Tiers {
 		if t.MinReplicas < t.MaxReplicas && !t.Paused {
 			f.startup = max(f.startup, t.Startup)
