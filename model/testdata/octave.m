@@ -1,4 +1,4 @@
-% Times apemd against Octave's queueing package on one closed model, for docs/models.md.
+% Times apemd against Octave's queueing package on one closed model.
 %
 %   octave -q model/testdata/octave.m ./apemd
 %
