@@ -89,7 +89,6 @@ func (p *Policy) AdviseOn(w monitor.Window, a analyze.Assessment) Advice {
 
 	s.Pace.Open(d)
 	s.Minute.Add(d)
-	d.Relapsing = s.Optimizer.Budget.Relapsing()
 	finding := s.Guard.Watch(d)
 	s.Optimizer.Score(d, !s.Unreachable && answerable(d))
 	d.Keep = d.Minute.Slow() && !finding.Refuted || d.Window.Outage()

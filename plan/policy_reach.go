@@ -31,7 +31,8 @@ func withinReach(d *draft.Draft, m *model.Model) []int {
 		}
 		d.Relaxed = true
 		k := slices.IndexFunc(m.Tiers, func(t model.Tier) bool { return t.Name == lost.Tier })
-		if !d.Capped && (lost.Cause == Overloaded || lost.Cause == AtMaxReplicas) {
+		// That a size which was never tried would be too slow is only the model's opinion.
+		if !d.Capped && (lost.Cause == Overloaded || lost.Cause == AtMaxReplicas && d.Tiers[k].Held >= d.Tiers[k].Most) {
 			if d.Tiers[k].Paused {
 				lost.why = strings.Replace(lost.why, "its max_replicas of", "its paused size of", 1)
 			}

@@ -14,18 +14,22 @@ func TestReleases(t *testing.T) {
 	for name, c := range map[string]struct {
 		work []float64 // over the usual
 		step float64
+		// warming is the window, from 1, from which new replicas could be burning the extra CPU.
+		warming int
 	}{
-		"noise":            {[]float64{1.03, 1.03, 1.03}, 1},
-		"a blip":           {[]float64{1.5, 1.5, 1, 1.5}, 1},
-		"a dearer release": {[]float64{1.5, 1.5, 1.5}, 1.5},
-		"a cheaper one":    {[]float64{0.6, 0.6, 0.6}, 0.6},
-		"a reset":          {[]float64{1.5, 1.5, 0, 1.5}, 1},
+		"noise":             {[]float64{1.03, 1.03, 1.03}, 1, 0},
+		"a blip":            {[]float64{1.5, 1.5, 1, 1.5}, 1, 0},
+		"a dearer release":  {[]float64{1.5, 1.5, 1.5}, 1.5, 0},
+		"one met by growth": {[]float64{1.5, 1.5, 1.5}, 1.5, 3},
+		"new replicas":      {[]float64{1.5, 1.5, 1.5}, 1, 1},
+		"a cheaper one":     {[]float64{0.6, 0.6, 0.6}, 0.6, 0},
+		"a reset":           {[]float64{1.5, 1.5, 0, 1.5}, 1, 0},
 	} {
 		var f fitting.Fitter
 		var r change.Releases
 		feed, step := observetest.NewFeed(&f, &r), 0.0
 		feed.Teach(&f, observetest.Usual, 20)
-		for _, work := range c.work {
+		for i, work := range c.work {
 			if work == 0 {
 				r.Reset()
 				continue
@@ -33,6 +37,9 @@ func TestReleases(t *testing.T) {
 			w := observetest.Usual
 			w.CPU *= work
 			o := feed.Next(w)
+			if c.warming > 0 && i+1 >= c.warming {
+				o.Tiers[0].Warming = 4
+			}
 			f.Measure(o)
 			f.Keep(o)
 			step += r.Notice(o, f.Recent(), 0)

@@ -76,6 +76,8 @@ func (r *Releases) Notice(o *observe.Observation, recent []graybox.Sample, tier 
 	drift, measured := o.Sample.Tiers[tier].DriftOf(r.Cost)
 	middle, width := r.gate(without(recent, 1+state.count()), tier)
 	switch excess := drift - middle; {
+	case measured && state.Run == Agreeing-1 && excess > width:
+		state.Run++ // the replicas that are new by now were added for this, so they are not its cause
 	case !measured || math.Abs(excess) < max(width, 3*o.Tiers[tier].Noise) || r.warmUp(o, tier, excess):
 		state.Run = 0
 	case excess > 0:

@@ -23,7 +23,7 @@ func (e *Error) Deviation() float64 {
 }
 
 func (e *Error) add(miss, seconds float64, interval time.Duration) {
-	const memory = 160 // windows of 15s; shorter ones overlap more, and count for less
+	const memory = 80 // windows of 15s; shorter ones overlap more, and count for less
 	weight := min(interval.Seconds()/15, 1)
 	earlier := int(math.Round(min(max(60-seconds, 0)/interval.Seconds(), 600))) // windows that complete the minute
 	e.Minute = append(e.Minute[max(0, len(e.Minute)-earlier):], miss)
@@ -33,7 +33,7 @@ func (e *Error) add(miss, seconds float64, interval time.Duration) {
 	}
 	// Only load above the forecast does harm, and one spike must not set the headroom for an hour.
 	spread := e.Deviation()
-	mean = min(max(mean, -1.5*spread), 4*spread)
+	mean = min(max(mean, -1.5*spread), 2.5*spread)
 	e.Count += weight
 	e.Variance += weight * (mean*mean - e.Variance) / min(e.Count, memory)
 }

@@ -73,7 +73,9 @@ func (f *failures) count(class *observe.Class, o *observe.Observation) {
 		}
 	}
 	memory := harmless
-	if class.Failing > 0 && (o.Backlogged || o.Slow() || served == 0 || class.Lost > outage*f.Wanted) {
+	// The model comes to expect latency that lasts, so the objective is asked too.
+	slow := o.Slow() || class.Objective > 0 && class.Mean > class.Objective
+	if class.Failing > 0 && (o.Backlogged || slow || served == 0 || class.Lost > outage*f.Wanted) {
 		memory = harmful
 	} else if (1+swing)*errors+2*math.Sqrt(f.Usual/o.Seconds) < f.Usual {
 		memory = passing

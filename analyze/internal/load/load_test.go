@@ -35,6 +35,19 @@ func TestFailures(t *testing.T) {
 	}
 }
 
+func TestFailuresNeverBecomeUsualWhileTheObjectiveIsMissed(t *testing.T) {
+	var f load.Failures
+	feed := observetest.NewFeed(&f)
+	f.Count(feed.Next(observetest.Usual))
+	for window := range 80 {
+		o := feed.Next(observetest.Window{Rate: 95, Errors: 5, CPU: 5, Mean: 3})
+		o.Classes[0].Expected.Mean = 3
+		if f.Count(o); o.Classes[0].Failing < 4 {
+			t.Fatalf("in window %d, %.1f of 5 errors a second count as failures", window, o.Classes[0].Failing)
+		}
+	}
+}
+
 func TestBacklog(t *testing.T) {
 	full, slow := observetest.Window{Rate: 200, CPU: 9.95, Mean: 3}, observetest.Window{Rate: 100, CPU: 5, Mean: 2}
 	fuller := observetest.Window{Rate: 200, CPU: 9.95, Mean: 8}

@@ -22,8 +22,6 @@ type Draft struct {
 
 	// Keep forbids shrinking near the need, while something is unexplained.
 	Keep bool
-	// Relapsing is set while misses keep coming.
-	Relapsing bool
 	// Relaxed is set when the model planned for less than the service as it is, or than its objectives.
 	Relaxed bool
 	// Capped is set when the model finds a tier's bounds in the way of an objective.

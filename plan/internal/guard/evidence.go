@@ -89,8 +89,8 @@ func (e *Evidence) need(t *draft.Tier, requests, swell, rate float64, now time.T
 }
 
 // ceiling bounds headroom by sense: by twice the replicas that have been seen to carry such a load,
-// by more while there is trouble, and by little more than those where scaling is known not to help.
-func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, troubled bool) int {
+// by more while a backlog must drain, and by little more than those where scaling is known not to help.
+func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, backlogged bool) int {
 	const usual, draining, useless = 2, 4, 1.25
 	const slack = 1.3 // for replicas already there, or the size would follow the noise in CPU
 	busy, known := t.Seen.Busy.Get()
@@ -101,7 +101,7 @@ func (e *Evidence) ceiling(t *draft.Tier, requests float64, refuted, troubled bo
 	switch {
 	case refuted:
 		return t.Bound(math.Ceil(useless * proven))
-	case troubled:
+	case backlogged:
 		return t.Bound(max(math.Ceil(draining*proven)+1, float64(t.Held)))
 	}
 	most := math.Ceil(usual*proven) + 1

@@ -42,7 +42,7 @@ const (
 	passed          // the trouble ended before the replicas came
 	cured
 	helped // better, and still missed
-	outrun // queues that were already long have reached their timeouts, which hides any gain
+	outrun // queues that were already long still grow or have reached their timeouts, which hides any gain
 	useless
 )
 
@@ -83,7 +83,7 @@ func (e *Experiment) judge(d *draft.Draft, now outcome, alarm *Alarm) verdict {
 		warm = 45 // seconds for new replicas to warm up and for queues to begin draining
 		// A backlog can take minutes to drain, so more requests served is already success.
 		faster, more, fewer = 0.75, 1.2, 0.67
-		aLittle             = 1.1
+		aLittle, growing    = 1.1, 1.5
 		long                = 4    // times the objective
 		harm                = 0.05 // more failures, as when the new replicas find no database connection
 	)
@@ -116,11 +116,12 @@ func (e *Experiment) judge(d *draft.Draft, now outcome, alarm *Alarm) verdict {
 		e.Before = now // the failures have yet to fill a window
 	}
 	clean := d.Seen.Time.Sub(e.Ready).Abs().Seconds() >= max(d.Window.Seconds, warm)+d.Interval.Seconds()
+	mayOutrun := e.Before.Ratio > long && !e.Moot && !e.Extended
 	switch {
 	case !d.Minute.Missed():
 		return cured
 	case now.Failing > e.Before.Failing+harm && now.Served < more*e.Before.Served && (clean || !now.Slow):
-		if e.Before.Ratio > long && !e.Moot && !e.Extended {
+		if mayOutrun {
 			return outrun
 		}
 		return useless
@@ -130,6 +131,8 @@ func (e *Experiment) judge(d *draft.Draft, now outcome, alarm *Alarm) verdict {
 		return helped
 	case now.Failing < e.Before.Failing-harm && now.Served > aLittle*e.Before.Served:
 		return helped // as far as a small step can
+	case mayOutrun && now.Rise > growing*e.Before.Rise:
+		return outrun
 	}
 	return useless
 }

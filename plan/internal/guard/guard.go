@@ -184,7 +184,7 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 	if o.unloaded > 0 {
 		swell = max(o.present/o.unloaded, 1)
 	}
-	troubled := d.Window.Missed() && d.Minute.Missed() || d.Seen.Settling || d.Relapsing
+	draining := d.Overloaded() && (d.Window.Missed() && d.Minute.Missed() || d.Seen.Settling)
 	f.Floors, f.proven = make([]reason.Unproven, len(d.Tiers)), make([]float64, len(d.Tiers))
 	for k := range d.Tiers {
 		t, e := &d.Tiers[k], &g.Evidence[k]
@@ -194,6 +194,6 @@ func (g *Guard) setBounds(d *draft.Draft, f *Finding) {
 			need = max(need, o.waiting()) // any size may be a shrink, and a replica may have a single worker
 		}
 		t.Floor, f.proven[k] = floorOf(need, t), min(e.Requests.past(requests), requests*swell/freely)
-		t.Ceiling = max(e.ceiling(t, requests, f.Refuted, troubled), t.Floor)
+		t.Ceiling = max(e.ceiling(t, requests, f.Refuted, draining), t.Floor)
 	}
 }

@@ -57,6 +57,7 @@ func TestGuard(t *testing.T) {
 		"a relapse is waited out":              {append(cure[:4:4], phase{6, 20, 3}), "reason.Recurring", 20, 12, 20},
 		"but not for ever":                     {append(cure[:4:4], phase{20, 20, 3}), "reason.Experiment", 40, 12, 20},
 		"a relapse that passes undoes a cure":  {append(cure[:4:4], phase{6, 20, 3}, phase{2, 20, 0.45}), "<nil>", 0, 8, 9},
+		"a long queue that grows gets more":    {[]phase{well, {8, 10, 6}, {6, 20, 12}}, "reason.Experiment", 40, 1, 20},
 		"useless growth is taken back":         {refutation, "reason.Refuted", 0, 1, 10},
 		"and tried again later":                {append(refutation[:4:4], phase{70, 10, 3}), "reason.Experiment", 20, 1, 10},
 		"or when things get far worse":         {append(refutation[:4:4], phase{2, 10, 12}), "reason.Experiment", 20, 1, 10},

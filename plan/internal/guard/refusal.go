@@ -32,8 +32,9 @@ func (r *Refusal) refute(now, began time.Time, trouble outcome) {
 func (r *Refusal) cannotGrow() { r.Capped = true }
 
 func (r *Refusal) due(now time.Time, trouble outcome) bool {
-	const slower, failing = 3, 0.2
-	worse := trouble.Ratio > slower*max(r.Trouble.Ratio, 1) || trouble.Failing > r.Trouble.Failing+failing
+	const times, fewFailing, manyFailing = 3, 0.01, 0.2
+	worse := trouble.Ratio > times*max(r.Trouble.Ratio, 1) ||
+		trouble.Failing > min(times*max(r.Trouble.Failing, fewFailing), r.Trouble.Failing+manyFailing)
 	return worse || !now.Before(r.Retry) || r.Retry.Sub(now) > r.Wait
 }
 

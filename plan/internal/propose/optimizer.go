@@ -138,7 +138,9 @@ func (o *Optimizer) sizingOf(d *draft.Draft, m *model.Model, h *risk.Hazard) *si
 	// does not fall with the load.
 	o.Usual += (s.needed - o.Usual) * min(d.Interval.Hours()/usualHours, 1)
 	margin := -distuv.UnitNormal.Quantile(o.Budget.Risk(d.Service.Attainment))
-	s.price = max(s.needed, o.Usual) * o.Spread / distuv.UnitNormal.Prob(margin)
+	// The whole error budget is never worth more than the service. Near its unloaded latency an
+	// objective is missed by chance, and debt would buy ever more replicas against that.
+	s.price = max(s.needed, o.Usual) * min(o.Spread/distuv.UnitNormal.Prob(margin), 1/(1-d.Service.Attainment))
 	return s
 }
 

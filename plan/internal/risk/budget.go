@@ -63,12 +63,9 @@ func (b *Budget) Risk(attainment float64) float64 {
 	return min(max(opening*(1-attainment)*math.Exp(steer*b.Credit), least), most)
 }
 
-// Relapsing reports whether misses have come again, in debt, within the last hours.
-func (b *Budget) Relapsing() bool { return b.Relapses > 0.5 }
-
 // Headroom is a factor on the load to plan for. Misses that keep coming have a cause that the model
 // does not see, so asking it for a smaller risk would not stop them.
 func (b *Budget) Headroom() float64 {
-	const perRelapse, most = 0.04, 10
+	const perRelapse, most = 0.025, 16
 	return math.Exp(perRelapse * min(b.Relapses, most))
 }

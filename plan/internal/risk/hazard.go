@@ -36,7 +36,7 @@ type Goal struct {
 // NewHazard judges a model at its load times headroom. The assessment gives each class's
 // forecast, and how far the load may stray from it.
 func NewHazard(m model.Model, a *analyze.Assessment, scatter *Scatter, headroom float64) *Hazard {
-	h := &Hazard{model: m.Clone(), forecast: m.Classes, loadError: a.LoadError, ceiling: 1, headroom: headroom}
+	h := &Hazard{model: m.Clone(), forecast: m.Classes, loadError: math.Hypot(a.LoadError, bunching), ceiling: 1, headroom: headroom}
 	for c, class := range m.Classes {
 		h.open = h.open || class.Rate > 0 || class.SessionRate > 0
 		for stat := model.Mean; stat <= model.P99; stat++ {
@@ -51,6 +51,10 @@ func NewHazard(m model.Model, a *analyze.Assessment, scatter *Scatter, headroom 
 	}
 	return h
 }
+
+// bunching is what bursts within a minute add to the error of its load. The minute's rate hides
+// them, and a queue near its limit feels them.
+const bunching = 0.03
 
 // Unwatched is the utilisation allowed where no objective would notice a queue.
 const Unwatched = 0.85
