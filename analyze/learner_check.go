@@ -19,7 +19,7 @@ var (
 
 // spans names the stored values that are not amounts. The outermost name holds for all within it.
 var spans = map[string]span{
-	"states": signed, "said": signed, "minute": signed, "peak": signed, "slot": signed, "run": signed, "happened": signed,
+	"states": signed, "said": signed, "minute": signed, "peak": signed, "slot": signed, "run": signed, "happened": signed, "leap": signed,
 	"era": logarithm, "drift": logarithm, "wait_era": logarithm, "wait_drift": logarithm,
 	"tail": logarithm, "recent_tail": logarithm, "level": logarithm, "slope": logarithm,
 }

@@ -43,6 +43,10 @@ type contest struct {
 	Foretold float64 `json:"foretold,omitempty"`
 	Happened float64 `json:"happened,omitempty"`
 
+	// Leap is the share of the last mean by which a large move is expected to go on. Overlapping
+	// windows draw a step out into a ramp.
+	Leap float64 `json:"leap,omitempty"`
+
 	said   [len(contestants)]float64
 	change float64
 	// predicted is set between Predict and Learn.
@@ -73,7 +77,7 @@ func (n *Nowcast) Predict(o *observe.Observation, network *graybox.Network, leve
 	means, change := make([]float64, len(o.Classes)), make([]float64, len(o.Classes))
 	if len(n.Sizes) > 0 && n.Last != nil {
 		before := modelled(n.Last, n.Sizes, network, levels)
-		for c, now := range modelled(&o.Sample, n.sizesWith(o), network, levels) {
+		for c, now := range modelled(n.offered(o), n.sizesWith(o), network, levels) {
 			change[c] = math.Log(now / before[c])
 		}
 	}
@@ -96,8 +100,22 @@ func (n *Nowcast) Predict(o *observe.Observation, network *graybox.Network, leve
 			total, sum = total+weight, sum+weight*state.said[i]
 		}
 		means[c], state.predicted = math.Exp(sum/total), true
+		if state.Leap != 0 {
+			means[c] = max(means[c]*(1+state.Leap), min(means[c], class.Expected.Mean))
+		}
 	}
 	return means
+}
+
+// offered is a window's sample with the requests that now fail in place of being served, for they are no relief.
+func (n *Nowcast) offered(o *observe.Observation) *graybox.Sample {
+	s := o.Sample
+	s.Classes = slices.Clone(s.Classes)
+	for c := range o.Classes {
+		rate := &s.Classes[c].Rate
+		*rate = max(*rate, min(*rate+o.Classes[c].Errors.Or(0), n.Last.Classes[c].Rate))
+	}
+	return &s
 }
 
 // sizesWith is the sizes that a window's range has seen.
@@ -154,13 +172,16 @@ func (n *Nowcast) Learn(o *observe.Observation) {
 		if mean == 0 {
 			mean = class.Mean
 		}
-		if state.predicted && mean > 0 {
-			state.score(math.Log(mean) - state.Level[0])
+		if state.Leap = 0; state.predicted && mean > 0 {
+			moved := math.Log(mean) - state.Level[0]
+			if state.score(moved); math.Abs(moved) > widest {
+				state.Leap = graybox.Rounded(max(1-o.Interval.Seconds()/o.Seconds, 0) * max(1-math.Exp(-moved), -1))
+			}
 		}
 		for i, setting := range contestants {
 			switch {
 			case state.predicted && mean == 0:
-				state.Level[i] = graybox.Rounded(state.said[i])
+				state.Level[i], state.Slope[i] = graybox.Rounded(state.said[i]), 0
 			case state.predicted:
 				surprise := math.Log(mean) - state.said[i]
 				gain := setting.level

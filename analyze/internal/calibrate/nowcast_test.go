@@ -86,6 +86,33 @@ func TestNowcastSpreadsAResizeOverOverlappingWindows(t *testing.T) {
 	}
 }
 
+func TestNowcastExpectsALeapToGoOnWhereWindowsOverlap(t *testing.T) {
+	for overlap, want := range map[float64]float64{1: 1, 4: 1.6} {
+		n := newNowcaster()
+		n.seconds = overlap * observetest.Interval.Seconds()
+		for _, mean := range []float64{0.2, 0.2, 0.2, 1} {
+			n.next(mean, 10)
+		}
+		if got := n.next(1, 10); math.Abs(got/want-1) > 0.05 {
+			t.Errorf("with windows of %v intervals it predicts %v, want %v", overlap, got, want)
+		}
+	}
+}
+
+func TestNowcastDoesNotDriftWhileNothingIsMeasured(t *testing.T) {
+	n := newNowcaster()
+	for i := range 20 {
+		n.next(0.2*math.Pow(1.1, float64(i)), 10)
+	}
+	first, last := n.next(0, 10), 0.0
+	for range 40 {
+		last = n.next(0, 10)
+	}
+	if math.Abs(last/first-1) > 0.01 {
+		t.Errorf("it went from %v to %v", first, last)
+	}
+}
+
 func TestNowcastAgainstRepeatingTheLastWindow(t *testing.T) {
 	warming := func(i int) (float64, int) { return 0.12 + 0.8*math.Exp(-float64(i)/12), 10 }
 	resized := func(i int) (float64, int) {
