@@ -205,6 +205,9 @@ func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 			}
 		}
 	}
+	for i := range s.rows {
+		s.rows[i].buckets = make([]series.Row, 0, len(t.buckets.rows(answers))/max(len(t.classes)-1, 1))
+	}
 	latencies(t.buckets, func(c *classRows) *[]series.Row { return &c.buckets })
 	latencies(t.quantiles, func(c *classRows) *[]series.Row { return &c.quantiles })
 	for stat, query := range t.stats {

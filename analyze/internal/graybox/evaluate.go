@@ -2,6 +2,7 @@ package graybox
 
 import (
 	"math"
+	"sync"
 
 	"github.com/apemd/apemd/internal/queueing"
 )
@@ -44,13 +45,23 @@ type evaluator struct {
 	tiers         []tierState
 	gradient      []float64
 	means, counts []float64 // of one tier's calls
+	room          []float64 // behind the other slices
 }
+
+// spareEvaluators saves each window the garbage of several.
+var spareEvaluators sync.Pool
+
+func zeroed[T any](spare []T, size int) []T { return append(spare[:0], make([]T, size)...) }
 
 func newEvaluator(n *Network) *evaluator {
 	const perTier = 7
 	classes := len(n.Delay)
-	e := &evaluator{Network: n, graph: n.graph(), tiers: make([]tierState, len(n.Tiers))}
-	room := make([]float64, (perTier*classes+2)*len(n.Tiers)+n.scaleAt()+1)
+	e, _ := spareEvaluators.Get().(*evaluator)
+	if e == nil {
+		e = new(evaluator)
+	}
+	*e = evaluator{Network: n, graph: n.graph(), tiers: zeroed(e.tiers, len(n.Tiers)), room: zeroed(e.room, (perTier*classes+2)*len(n.Tiers)+n.scaleAt()+1)}
+	room := e.room
 	take := func(size int) (part []float64) {
 		part, room = room[:size:size], room[size:]
 		return part
@@ -184,6 +195,7 @@ func (e *evaluator) latency(class int) float64 {
 // its rates, replicas and clocks alone.
 func (n *Network) Latencies(samples []Sample, levels []Level, visit func(sample int, means []float64)) {
 	e, means := newEvaluator(n), make([]float64, len(n.Delay))
+	defer spareEvaluators.Put(e)
 	for i := range samples {
 		e.evaluate(&samples[i], levels, false)
 		for c := range means {
@@ -210,6 +222,7 @@ type TierMeasure struct {
 // Measure sets a sample against the network, and notes each tier's drifts in it.
 func (n *Network) Measure(s *Sample) Measure {
 	e := newEvaluator(n)
+	defer spareEvaluators.Put(e)
 	e.evaluate(s, nil, false)
 	m := Measure{Noise: make([]float64, len(n.Delay)), Tiers: make([]TierMeasure, len(n.Tiers))}
 	for c := range m.Noise {
@@ -229,6 +242,7 @@ func (n *Network) Measure(s *Sample) Measure {
 // NoteDrifts sets each tier's drifts in some samples.
 func (n *Network) NoteDrifts(samples []Sample) {
 	e := newEvaluator(n)
+	defer spareEvaluators.Put(e)
 	for i := range samples {
 		if n.Layered {
 			e.evaluate(&samples[i], nil, false)

@@ -2,6 +2,7 @@
 package promapi
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/api"
@@ -41,6 +43,7 @@ type Client struct {
 	config   config.Prometheus
 	http     *http.Client
 	api      api.Client
+	limited  *http.Client // http, with a limit on replies
 	address  *url.URL
 	slots    chan struct{}
 	scope    []selector.Matcher
@@ -71,7 +74,7 @@ func New(c config.Prometheus) (*Client, error) {
 	if err != nil {
 		return nil, errors.New("prometheus: url is not valid")
 	}
-	client := &Client{config: c, http: httpClient, api: apiClient, address: address, slots: make(chan struct{}, c.Concurrency), pause: new(pause)}
+	client := &Client{config: c, http: httpClient, api: apiClient, limited: &limited, address: address, slots: make(chan struct{}, c.Concurrency), pause: new(pause)}
 	if client.harmless, err = regexp.Compile(strings.TrimSuffix(harmlessWarnings+"|"+c.IgnoreWarnings, "|")); err != nil {
 		return nil, fmt.Errorf("prometheus: ignore_warnings: %w", err)
 	}
@@ -119,6 +122,7 @@ func (c *Client) Query(ctx context.Context, promQL string, times Times) series.A
 	if err == nil {
 		r, err = decode(body, times, c.config.MaxSeries)
 		err = explain(status, r, err)
+		spareBodies.Put(&body)
 	}
 	if err != nil {
 		return series.Answer{Err: redacted{c.clean("prometheus at " + c.address.Host + ": " + err.Error()), err}}
@@ -167,6 +171,9 @@ func (c *Client) attempt(ctx context.Context, path string, form url.Values) (sta
 	return status, body, err
 }
 
+// spareBodies holds replies that have been decoded. A large fleet's are a tenth of its garbage.
+var spareBodies sync.Pool
+
 func (c *Client) request(ctx context.Context, method, path string, form url.Values) (int, []byte, error) {
 	address := c.api.URL(path, nil)
 	params, body := address.Query(), form.Encode()
@@ -190,14 +197,23 @@ func (c *Client) request(ctx context.Context, method, path string, form url.Valu
 	if host := request.Header.Get("Host"); host != "" {
 		request.Host = host
 	}
-	response, data, err := c.api.Do(ctx, request) //nolint:bodyclose // Do has read and closed it
+	response, err := c.limited.Do(request)
 	if err != nil {
+		return 0, nil, err
+	}
+	defer response.Body.Close()
+	var room []byte
+	if spare, ok := spareBodies.Get().(*[]byte); ok {
+		room = (*spare)[:0]
+	}
+	data := bytes.NewBuffer(room)
+	if _, err := data.ReadFrom(response.Body); err != nil {
 		return 0, nil, err
 	}
 	if isBusy(response.StatusCode) {
 		c.pause.extend(response.Header.Get("Retry-After"))
 	}
-	return response.StatusCode, data, nil
+	return response.StatusCode, data.Bytes(), nil
 }
 
 type limitBodies struct {

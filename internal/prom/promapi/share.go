@@ -134,7 +134,7 @@ func (b *batch) compose() {
 	b.promQL = union.PromQL(b.questions[0].window)
 }
 
-// kinds sorts an answer's rows by the labels in which the questions differ. A question takes or leaves a kind whole.
+// kinds sorts an answer's rows, in place, by the labels in which the questions differ. A question takes or leaves a kind whole.
 func (b *batch) kinds(rows []series.Row) [][]series.Row {
 	var sizes []int
 	var key []byte
@@ -152,12 +152,19 @@ func (b *batch) kinds(rows []series.Row) [][]series.Row {
 		kindOf[r] = kind
 		sizes[kind]++
 	}
-	kinds, room := make([][]series.Row, len(sizes)), make([]series.Row, len(rows))
+	kinds, next, end := make([][]series.Row, len(sizes)), make([]int, len(sizes)), 0
 	for kind, size := range sizes {
-		kinds[kind], room = room[:0:size], room[size:]
+		kinds[kind], next[kind], end = rows[end:end+size:end+size], end, end+size
 	}
-	for r, row := range rows {
-		kinds[kindOf[r]] = append(kinds[kindOf[r]], row)
+	places := kindOf
+	for r, kind := range kindOf {
+		places[r] = next[kind]
+		next[kind]++
+	}
+	for r := range rows {
+		for to := places[r]; to != r; to = places[r] {
+			rows[r], rows[to], places[r], places[to] = rows[to], rows[r], places[to], to
+		}
 	}
 	return kinds
 }

@@ -24,7 +24,7 @@ func keptEvents(chartLength int) int { return min(max(chartLength/6, 20), 50) }
 type chronicle struct {
 	// Names holds the classes, tiers and statuses that the points refer to by position.
 	Names  []string `json:"names"`
-	Points [][]byte `json:"points"`
+	Points points   `json:"points"`
 	Events []Event  `json:"events"`
 	// Recommended is each tier's latest recommendation, which outlasts a stale spell.
 	Recommended map[string]int `json:"recommended"`
@@ -62,15 +62,12 @@ func (c *chronicle) add(d step.Decision, tiers []config.Tier, length int) (Event
 }
 
 func (c *chronicle) addPoint(d step.Decision, length int) {
-	if extra := len(c.Points) + 1 - length; extra > 0 {
-		c.Points = slices.Delete(c.Points, 0, extra)
-	}
-	c.Points = append(c.Points, c.pack(d))
+	c.Points.add(c.pack(d), length)
 }
 
 func (c *chronicle) since(service string, since time.Time) []step.Decision {
 	var decisions []step.Decision
-	for _, point := range c.Points {
+	for point := range c.Points.all() {
 		if d, ok := c.unpack(point); ok && d.Time.After(since) {
 			d.Service = service
 			decisions = append(decisions, d)
@@ -115,7 +112,7 @@ func (c *chronicle) pack(d step.Decision) []byte {
 		}
 		point = c.appendRow(point, tierRow, name, values)
 	}
-	return slices.Clone(point)
+	return point
 }
 
 func unlessZero(value float64) monitor.Reading {

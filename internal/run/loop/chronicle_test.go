@@ -29,8 +29,8 @@ func TestChronicleKeepsUnknownApartFromZeroAndIsBounded(t *testing.T) {
 		c.add(chronicled(int64(n), step.OK, n), []config.Tier{{Name: "app"}}, 10)
 	}
 	want := []step.Decision{chronicled(198, step.OK, 198), chronicled(199, step.OK, 199)}
-	if diff := cmp.Diff(want, c.since("shop", time.Unix(197, 0))); diff != "" || len(c.Points) != 10 || len(c.Events) != 20 {
-		t.Errorf("%d points, %d events\n%s", len(c.Points), len(c.Events), diff)
+	if diff := cmp.Diff(want, c.since("shop", time.Unix(197, 0))); diff != "" || c.Points.count != 10 || len(c.Events) != 20 {
+		t.Errorf("%d points, %d events\n%s", c.Points.count, len(c.Events), diff)
 	}
 }
 

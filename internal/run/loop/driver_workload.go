@@ -26,7 +26,8 @@ type sighting struct {
 func (r *reading) askEffectors(ctx context.Context) {
 	var asking sync.WaitGroup
 	var mu sync.Mutex
-	for _, tier := range r.setup.Tiers {
+	for k := range r.setup.Tiers {
+		tier := &r.setup.Tiers[k] // a copy would move to the heap
 		d, needed := r.setup.drivers[tier.Name], !tier.Replicas.Given()
 		if d == nil {
 			continue

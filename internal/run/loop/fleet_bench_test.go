@@ -90,8 +90,9 @@ func agedService(b *testing.B, age time.Duration) *service {
 // fillStore gives every service of a fleet the knowledge of one.
 func fillStore(b *testing.B, dir string, aged *service, services int) {
 	past := aged.chronicle
-	past.Points = past.Points[len(past.Points)-chartLength(services):]
-	past.Events = past.Events[max(0, len(past.Events)-keptEvents(len(past.Points))):]
+	past.Points = past.Points.clone()
+	past.Points.keep(chartLength(services))
+	past.Events = past.Events[max(0, len(past.Events)-keptEvents(past.Points.count)):]
 	state, err := encodeService(&past, aged.controller)
 	must(b, err)
 	store, err := knowledge.Open(dir, nil)

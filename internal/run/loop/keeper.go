@@ -201,7 +201,7 @@ func (s *service) restore(saved knowledge.Saved, chartLength int) error {
 		if err := errors.Join(json.Unmarshal(line, &past), controller.Restore(state)); err != nil {
 			return err
 		}
-		past.Points, past.Events = slices.Clone(past.Points), slices.Clone(past.Events) // decoding leaves room unused
+		past.Events = slices.Clone(past.Events) // decoding leaves room unused
 		s.controller, s.chronicle = controller, past
 	}
 	s.untilSnapshot = min(s.untilSnapshot, snapshotEvery-len(saved.Windows))

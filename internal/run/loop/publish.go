@@ -46,7 +46,7 @@ func (l *Loop) History(service string, since time.Time) []step.Decision {
 		return nil
 	}
 	s.stepMu.Lock()
-	copied := chronicle{Names: slices.Clone(s.chronicle.Names), Points: slices.Clone(s.chronicle.Points)}
+	copied := chronicle{Names: slices.Clone(s.chronicle.Names), Points: s.chronicle.Points.clone()}
 	s.stepMu.Unlock()
 	return copied.since(service, since)
 }

@@ -5,19 +5,16 @@ import (
 	"net/http"
 	"runtime"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
-	dto "github.com/prometheus/client_model/go"
+	"github.com/prometheus/common/expfmt"
 
 	"github.com/apemd/apemd/config"
 	"github.com/apemd/apemd/internal/run/loop"
 	"github.com/apemd/apemd/internal/step"
 	"github.com/apemd/apemd/model"
-	"github.com/apemd/apemd/monitor"
 )
 
 // help lists the metrics. Those that end in _total are counters, and the others gauges.
@@ -57,64 +54,21 @@ func metricsHandler(view loop.View, version string) http.Handler {
 	process := prometheus.NewRegistry()
 	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	started := time.Now()
-	return promhttp.HandlerFor(prometheus.GathererFunc(func() ([]*dto.MetricFamily, error) {
-		f := families{}
-		f.addInstance(view.Instance(), version)
-		for _, service := range view.Services() {
-			f.addService(service, started)
+	var scrapes sharedScrapes
+	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		// Not compressed: at 1,000 services, gzip took 15% of the daemon's CPU.
+		w.Header().Set("Content-Type", string(expfmt.NewFormat(expfmt.TypeTextPlain)))
+		scrapes.take(func(f families) {
+			f.addInstance(view.Instance(), version)
+			for _, service := range view.Services() {
+				f.addService(service, started)
+			}
+		}).write(w)
+		standard, _ := process.Gather() // what could be read is still of use
+		for _, family := range standard {
+			_, _ = expfmt.MetricFamilyToText(w, family)
 		}
-		own := slices.SortedFunc(maps.Values(f), func(a, b *dto.MetricFamily) int { return strings.Compare(*a.Name, *b.Name) })
-		standard, err := process.Gather()
-		return append(own, standard...), err
-	}), promhttp.HandlerOpts{
-		CoalesceGather: true, ErrorHandling: promhttp.ContinueOnError,
-		DisableCompression: true, // at 1,000 services, gzip took 15% of the daemon's CPU
 	})
-}
-
-// families is one scrape, built from the present state so that no series outlives its subject.
-// A large fleet has some 80,000 series. They share their labels here, which a Collector's cannot.
-type families map[string]*dto.MetricFamily
-
-// labels are in order of name.
-type labels []*dto.LabelPair
-
-func label(name, value string) *dto.LabelPair { return &dto.LabelPair{Name: &name, Value: &value} }
-
-func (f families) add(name string, l labels, value float64) {
-	family := f[name]
-	if family == nil {
-		family = &dto.MetricFamily{Name: new(name), Help: new(help[name]), Type: dto.MetricType_GAUGE.Enum()}
-		if strings.HasSuffix(name, "_total") {
-			family.Type = dto.MetricType_COUNTER.Enum()
-		}
-		f[name] = family
-	}
-	if *family.Type == dto.MetricType_COUNTER {
-		family.Metric = append(family.Metric, &dto.Metric{Label: l, Counter: &dto.Counter{Value: new(value)}})
-		return
-	}
-	// Most series are gauges, and one allocation for each costs less than three.
-	g := &struct {
-		metric dto.Metric
-		gauge  dto.Gauge
-		value  float64
-	}{value: value}
-	g.metric.Label, g.metric.Gauge, g.gauge.Value = l, &g.gauge, &g.value
-	family.Metric = append(family.Metric, &g.metric)
-}
-
-func (f families) addKnown(name string, l labels, reading monitor.Reading) {
-	if value, known := reading.Get(); known {
-		f.add(name, l, value)
-	}
-}
-
-// addPositive is for values whose 0 means that there is none.
-func (f families) addPositive(name string, l labels, value float64) {
-	if value > 0 {
-		f.add(name, l, value)
-	}
 }
 
 func oneIf(holds bool) float64 {
@@ -166,20 +120,20 @@ func (f families) addService(s loop.ServiceView, started time.Time) {
 	}
 }
 
-var statLabels = func() (l [model.P99 + 1]*dto.LabelPair) {
+var statLabels = func() (l [model.P99 + 1]pair) {
 	for s := model.Mean; s <= model.P99; s++ {
 		l[s] = label("stat", s.String())
 	}
 	return l
 }()
 
-func (f families) addLatency(name string, class, service *dto.LabelPair, latency model.Latency) {
+func (f families) addLatency(name string, class, service pair, latency model.Latency) {
 	for s := model.Mean; s <= model.P99; s++ {
 		f.addPositive(name, labels{class, service, statLabels[s]}, latency.At(s))
 	}
 }
 
-func (f families) addTier(s loop.ServiceView, service *dto.LabelPair, configured config.Tier) {
+func (f families) addTier(s loop.ServiceView, service pair, configured config.Tier) {
 	tier, decided := label("tier", configured.Name), s.Decision.Tiers[configured.Name]
 	l := labels{service, tier}
 	if size, ok := decided.Size(); ok {
