@@ -169,8 +169,8 @@ func (l *layers) bareLatency(class int) float64 {
 	return total
 }
 
-func (l *layers) solve() Result {
-	r := Result{Method: methodLayers, Classes: make([]ClassResult, len(l.Classes)), Tiers: make([]TierResult, len(l.Tiers))}
+func (l *layers) solve(r *Result) {
+	r.Method = methodLayers
 	closed := false
 	for c := range l.Classes {
 		r.Classes[c].Throughput = l.Classes[c].openRate()
@@ -188,8 +188,7 @@ func (l *layers) solve() Result {
 			r.Classes[c].Latency = l.latency(c, 0)
 		}
 	}
-	l.report(&r)
-	return r
+	l.report(r)
 }
 
 // pass solves the tiers for open arrivals at these throughputs, less any that a Limit refuses, and

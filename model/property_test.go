@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -284,6 +285,18 @@ func TestClosedTendsToOpen(t *testing.T) {
 		for c, class := range solve(t, m).Classes {
 			near(t, "mean", class.Mean, open.Classes[c].Mean, 1e-3)
 			near(t, "p95", class.P95, open.Classes[c].P95, 0.03) // the two solvers estimate variance differently
+		}
+	})
+}
+
+func TestSolveIntoLeavesNothingOfTheResultBefore(t *testing.T) {
+	var reused model.Result
+	trials(t, 200, func(t trial) {
+		m := t.productForm(20)
+		m.Tiers[0].Workers = pick(t, 0.0, 4)
+		fresh, freshErr := model.Solve(m)
+		if err := model.SolveInto(&reused, m); (err == nil) != (freshErr == nil) || err == nil && !reflect.DeepEqual(reused, fresh) {
+			t.Fatalf("%+v, %v; want %+v, %v", reused, err, fresh, freshErr)
 		}
 	})
 }

@@ -69,10 +69,18 @@ const (
 
 // Solve returns the model's steady state. An overloaded model is a result, not an error.
 func Solve(m Model) (Result, error) {
+	var r Result
+	err := SolveInto(&r, m)
+	return r, err
+}
+
+// SolveInto is Solve for a search that solves many models: it overwrites r, and reuses its slices.
+func SolveInto(r *Result, m Model) error {
 	if err := m.Validate(); err != nil {
-		return Result{}, err
+		return err
 	}
-	return m.solve(exactEffort), nil
+	*r = m.solveOver(r, exactEffort)
+	return nil
 }
 
 // stage is a station under a model's load.
@@ -86,14 +94,18 @@ type stage struct {
 }
 
 // solve is exact for closed classes if that takes no more than this effort.
-func (m *Model) solve(effort float64) Result {
-	if m.Layered() {
-		return newLayers(*m).solve()
-	}
+func (m *Model) solve(effort float64) Result { return m.solveOver(new(Result), effort) }
+
+func (m *Model) solveOver(spare *Result, effort float64) Result {
 	r := Result{
-		Stable: true, Method: methodOpen,
-		Classes: make([]ClassResult, len(m.Classes)), Tiers: make([]TierResult, len(m.Tiers)),
+		Classes: append(spare.Classes[:0], make([]ClassResult, len(m.Classes))...),
+		Tiers:   append(spare.Tiers[:0], make([]TierResult, len(m.Tiers))...),
 	}
+	if m.Layered() {
+		newLayers(*m).solve(&r)
+		return r
+	}
+	r.Stable, r.Method = true, methodOpen
 	closed := m.offer(r.Classes)
 	var few [10]stage // spares most models an allocation
 	stages := few[:min(len(few), len(m.Tiers))]

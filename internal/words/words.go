@@ -1,4 +1,4 @@
-// Package words writes numbers and times for people, the same way in reasons, tables and pages.
+// Package words writes numbers, times and names for people, the same way in reasons, tables and pages.
 package words
 
 import (
@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // Number has three significant digits, or all those of a larger whole number. Only a senselessly
@@ -73,4 +74,14 @@ func RoundUp(x float64) float64 {
 		}
 	}
 	return 10 * power
+}
+
+// Printable keeps a user's text from breaking a table or a comment, or steering the terminal.
+func Printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
 }

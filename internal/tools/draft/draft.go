@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // Draft is a config file under revision.
@@ -39,7 +40,7 @@ func (d *Draft) notef(format string, args ...any) {
 func (d *Draft) print(documents ...*yaml.Node) (string, error) {
 	var text strings.Builder
 	for _, note := range d.notes {
-		text.WriteString("# " + strings.Map(printable, note) + "\n")
+		text.WriteString("# " + words.Printable(note) + "\n")
 	}
 	encoder := yaml.NewEncoder(&text)
 	encoder.SetIndent(2)
@@ -50,14 +51,6 @@ func (d *Draft) print(documents ...*yaml.Node) (string, error) {
 	}
 	err := encoder.Close()
 	return text.String(), err
-}
-
-// printable keeps a name from ending its comment.
-func printable(r rune) rune {
-	if !unicode.IsPrint(r) {
-		return unicode.ReplacementChar
-	}
-	return r
 }
 
 // snippet parses this package's own YAML, in which users' text is quoted.

@@ -28,12 +28,12 @@ func (s *Sweep) WriteSVG(w io.Writer) error {
 func (s *Sweep) chart(class int, stat model.Stat) chart.Chart {
 	const steepest = 20 // times the lowest latency; past that the rest of the curve would lie flat
 	given := s.Points[0].model.Classes[class]
-	name, load := printable(given.Name)+" "+stat.String(), "requests a second"
+	name, load := words.Printable(given.Name)+" "+stat.String(), "requests a second"
 	if s.Unit == "users" {
 		load = "users"
 	}
 	c := chart.Chart{
-		Title: fmt.Sprintf("%s against %s of %s", name, load, printable(s.Class)), Y: chart.Seconds,
+		Title: fmt.Sprintf("%s against %s of %s", name, load, words.Printable(s.Class)), Y: chart.Seconds,
 		X: chart.Plain, From: s.Points[0].Load, To: s.Points[len(s.Points)-1].Load,
 		Limit: chart.Limit{Name: name + " objective", Y: given.SLO.At(stat)},
 	}

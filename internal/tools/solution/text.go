@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
 
 	"github.com/apemd/apemd/internal/shapes"
 	"github.com/apemd/apemd/internal/words"
@@ -24,21 +23,11 @@ func percent(share float64) string {
 	return fmt.Sprintf("%.1f%%", 100*share)
 }
 
-// printable keeps a name from breaking a table or steering the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
-}
-
 // page collects tables and sentences.
 type page struct{ strings.Builder }
 
 func (p *page) line(format string, args ...any) {
-	p.WriteString(printable(fmt.Sprintf(format, args...)) + "\n")
+	p.WriteString(words.Printable(fmt.Sprintf(format, args...)) + "\n")
 }
 
 // table writes rows under a header, without the columns that are empty in every row.
@@ -54,7 +43,7 @@ func (p *page) table(header []string, rows [][]string) {
 			switch {
 			case !used[column]:
 			case column < len(row) && row[column] != "":
-				cells = append(cells, printable(row[column]))
+				cells = append(cells, words.Printable(row[column]))
 			default:
 				cells = append(cells, none)
 			}

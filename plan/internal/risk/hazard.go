@@ -22,6 +22,8 @@ type Hazard struct {
 	// headroom is a factor on the forecast.
 	headroom float64
 	open     bool // some load arrives however slow the service is
+
+	upper, lower model.Result // Judge's, kept for their room
 }
 
 // Goal is an objective, with how minutes fall around the model of it.
@@ -76,7 +78,12 @@ type Outlook struct {
 }
 
 // Solve gives the model's answer for a size, at a multiple of the forecast.
-func (h *Hazard) Solve(replicas []int, factor float64) (model.Result, bool) {
+func (h *Hazard) Solve(replicas []int, factor float64) (r model.Result, ok bool) {
+	ok = h.solve(&r, replicas, factor)
+	return r, ok
+}
+
+func (h *Hazard) solve(r *model.Result, replicas []int, factor float64) bool {
 	for k, n := range replicas {
 		h.model.Tiers[k].Replicas = n
 	}
@@ -85,8 +92,7 @@ func (h *Hazard) Solve(replicas []int, factor float64) (model.Result, bool) {
 		class.Rate, class.SessionRate = from.Rate*factor, from.SessionRate*factor
 		class.Users = int(math.Round(float64(from.Users) * factor))
 	}
-	result, err := model.Solve(h.model)
-	return result, err == nil
+	return model.SolveInto(r, h.model) == nil
 }
 
 // Busiest is the highest share in use of any tier's CPU or workers.
@@ -115,8 +121,8 @@ const (
 func (h *Hazard) Judge(replicas []int) Outlook {
 	const solvable = 0.98
 	hopeless := Outlook{Risk: 1e9, Margin: math.Inf(-1), Worst: -1, Spread: h.loadError}
-	high := probeHigh
-	upper, ok := h.Solve(replicas, h.headroom*math.Exp(high*h.loadError))
+	high, upper, lower := probeHigh, &h.upper, &h.lower
+	ok := h.solve(upper, replicas, h.headroom*math.Exp(high*h.loadError))
 	if !ok {
 		return hopeless
 	}
@@ -128,18 +134,17 @@ func (h *Hazard) Judge(replicas []int) Outlook {
 			o.add((high*h.loadError+math.Log(min(ceiling/t.Utilization, fullPool/t.Busy)))/spread, -1, spread, collapseMinutes)
 		}
 	}
-	for tries := 0; ok && (!upper.Stable || h.open && tries == 0 && Busiest(upper) > solvable); tries++ {
+	for tries := 0; ok && (!upper.Stable || h.open && tries == 0 && Busiest(*upper) > solvable); tries++ {
 		if tries == 8 {
 			return hopeless
 		}
-		high -= math.Log(max(Busiest(upper), solvable+0.02*float64(tries))/solvable) / h.loadError
-		upper, ok = h.Solve(replicas, h.headroom*math.Exp(high*h.loadError))
+		high -= math.Log(max(Busiest(*upper), solvable+0.02*float64(tries))/solvable) / h.loadError
+		ok = h.solve(upper, replicas, h.headroom*math.Exp(high*h.loadError))
 	}
 	if !ok {
 		return hopeless
 	}
-	lower, ok := h.Solve(replicas, h.headroom*math.Exp((high-probeGap)*h.loadError))
-	if !ok || !lower.Stable {
+	if !h.solve(lower, replicas, h.headroom*math.Exp((high-probeGap)*h.loadError)) || !lower.Stable {
 		return hopeless
 	}
 	for i, goal := range h.Goals {
