@@ -147,9 +147,10 @@ func (f *Forecaster) Expected(o *observe.Observation, class int) float64 {
 	if c.Trend.Seen == 0 {
 		return c.Load()
 	}
-	// A rate over a long range describes the middle of that range, not its end.
+	// A rate over a long range describes the middle of that range, not its end. That makes up for a rise
+	// that is seen late. A fall is not counted on, as it may have ended within the range.
 	lag := max(o.Seconds/o.Interval.Seconds()-1, 0) / 2
-	trend := max(c.Trend.At(1+lag), c.Trend.At(lead.Seconds()/o.Interval.Seconds()+lag))
+	trend := max(c.Trend.At(max(1-lag, 0)), c.Trend.At(lead.Seconds()/o.Interval.Seconds()+lag))
 	most := max(c.Load(), c.Peak.Crest) * (1 + steepest*max(lead.Minutes(), 1))
 	awaited := c.Peak.At(o.Time)
 	if c.Load() < again*awaited {

@@ -111,3 +111,16 @@ func TestForecaster(t *testing.T) {
 		}
 	}
 }
+
+func TestAFallIsNotRunAheadOfWhereWindowsOverlap(t *testing.T) {
+	var fitter fitting.Fitter
+	var f load.Forecaster
+	feed := observetest.NewFeed(&fitter, &f)
+	for rate := 200.0; rate >= 100; rate -= 4 {
+		o := feed.Next(observetest.Window{Rate: rate, CPU: rate / 20, Mean: 0.12})
+		o.Seconds, o.Classes[0].Load = 4*observetest.Interval.Seconds(), rate
+		if f.Follow(o, &fitter.Network); f.Expected(o, 0) < 0.99*rate {
+			t.Fatalf("at %v/s it plans for %.0f/s", rate, f.Expected(o, 0))
+		}
+	}
+}
