@@ -38,7 +38,8 @@ func firstPoint(block []byte) (point, rest []byte) {
 
 func (p *points) all() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		for point, rest := []byte(nil), p.block; len(rest) > 0; {
+		var point []byte
+		for rest := p.block; len(rest) > 0; {
 			if point, rest = firstPoint(rest); !yield(point) {
 				return
 			}

@@ -35,7 +35,8 @@ func (f families) add(name string, l labels, value float64) {
 	if f[name] == nil {
 		f[name] = new(family)
 	}
-	line, separator := append(f[name].lines, name...), byte('{')
+	line, separator := f[name].lines, byte('{')
+	line = append(line, name...)
 	for _, p := range l {
 		line, separator = append(append(line, separator), p...), ','
 	}
