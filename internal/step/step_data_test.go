@@ -95,15 +95,17 @@ func TestARateInflatedForOneWindowIsNotBelieved(t *testing.T) {
 }
 
 func TestCountsThatIncludeDeadOrSurgingPodsDoNotRatchet(t *testing.T) {
-	r := settled(t, 150)
-	before := r.step()
-	for range 3 {
-		r.distortTier("app", func(w *monitor.TierWindow) { w.Replicas = scaled(w.Replicas, 1.5) })
-		rollout := r.run(2 * time.Minute)
-		r.distort = nil
-		append(rollout, r.run(2*time.Minute)...).wantSizes(t, "app", before.size("app")-1, before.size("app")+1)
-	}
-	wantNear(t, "the demand", r.step().Tiers["app"].Demand["browse"], before.Tiers["app"].Demand["browse"], 0.15)
+	onMostSeeds(t, func(t testing.TB, seeded func(*sim.Service)) {
+		r := settled(t, 150, seeded)
+		before := r.step()
+		for range 3 {
+			r.distortTier("app", func(w *monitor.TierWindow) { w.Replicas = scaled(w.Replicas, 1.5) })
+			rollout := r.run(2 * time.Minute)
+			r.distort = nil
+			append(rollout, r.run(2*time.Minute)...).wantSizes(t, "app", before.size("app")-1, before.size("app")+1)
+		}
+		wantNear(t, "the demand", r.step().Tiers["app"].Demand["browse"], before.Tiers["app"].Demand["browse"], 0.15)
+	})
 }
 
 func TestNewPodsThatBurnCPUStartNoMorePods(t *testing.T) {

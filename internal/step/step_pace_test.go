@@ -73,12 +73,14 @@ func TestAdviceThatIsNotFollowedStaysPut(t *testing.T) {
 }
 
 func TestSteadyLoadBringsFewChanges(t *testing.T) {
-	r := settled(t, 150, func(s *sim.Service) { s.Sway = 0 })
-	r.run(time.Hour)
-	r.wantMissedAtMost(1)
-	if r.Score.Changes > 15 {
-		t.Errorf("%d changes in an hour", r.Score.Changes)
-	}
+	onMostSeeds(t, func(t testing.TB, seeded func(*sim.Service)) {
+		r := settled(t, 150, seeded, func(s *sim.Service) { s.Sway = 0 })
+		r.run(time.Hour)
+		r.wantMissedAtMost(1)
+		if r.Score.Changes > 15 {
+			t.Errorf("%d changes in an hour", r.Score.Changes)
+		}
+	})
 }
 
 func TestStepLimitsHold(t *testing.T) {

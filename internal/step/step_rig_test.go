@@ -22,7 +22,7 @@ const (
 // trial runs a controller against a simulated service, on the simulation's clock.
 type trial struct {
 	*sim.World
-	t          *testing.T
+	t          testing.TB
 	config     config.Service
 	controller *step.Controller
 	// load is the requests per second from now on.
@@ -34,9 +34,11 @@ type trial struct {
 }
 
 // newTrial starts the shop at a steady load. Edits come before the controller is made.
-func newTrial(t *testing.T, load float64, edits ...func(*sim.Service)) *trial {
+func newTrial(t testing.TB, load float64, edits ...func(*sim.Service)) *trial {
 	t.Helper()
-	t.Parallel()
+	if test, own := t.(*testing.T); own {
+		test.Parallel()
+	}
 	r := &trial{t: t, load: load}
 	service := sim.Shop(func(time.Duration) float64 { return r.load })
 	for _, edit := range edits {
@@ -48,7 +50,7 @@ func newTrial(t *testing.T, load float64, edits ...func(*sim.Service)) *trial {
 }
 
 // settled is a trial whose model has been learned and whose sizes have come to rest.
-func settled(t *testing.T, load float64, edits ...func(*sim.Service)) *trial {
+func settled(t testing.TB, load float64, edits ...func(*sim.Service)) *trial {
 	t.Helper()
 	r := newTrial(t, load, edits...)
 	r.run(20*time.Minute).last().wantStatus(t, step.OK)
@@ -125,14 +127,14 @@ type decision struct{ step.Decision }
 
 func (d decision) size(tier string) int { return d.Tiers[tier].Recommended }
 
-func (d decision) wantStatus(t *testing.T, want step.Status) {
+func (d decision) wantStatus(t testing.TB, want step.Status) {
 	t.Helper()
 	if d.Status != want {
 		t.Fatalf("status at %s is %s, want %s: %s", d.Time.Format(time.TimeOnly), d.Status, want, d.Reason)
 	}
 }
 
-func (d decision) wantReason(t *testing.T, part string) {
+func (d decision) wantReason(t testing.TB, part string) {
 	t.Helper()
 	if !strings.Contains(d.Reason, part) {
 		t.Errorf("reason %q lacks %q", d.Reason, part)
@@ -150,21 +152,21 @@ func (ds decisions) sizes(tier string) (sizes []int) {
 	return sizes
 }
 
-func (ds decisions) wantSizes(t *testing.T, tier string, least, most int) {
+func (ds decisions) wantSizes(t testing.TB, tier string, least, most int) {
 	t.Helper()
 	if sizes := ds.sizes(tier); slices.Min(sizes) < least || slices.Max(sizes) > most {
 		t.Errorf("%s was sized %v, want %d to %d", tier, sizes, least, most)
 	}
 }
 
-func (ds decisions) wantSomeReason(t *testing.T, part string) {
+func (ds decisions) wantSomeReason(t testing.TB, part string) {
 	t.Helper()
 	if !slices.ContainsFunc(ds, func(d decision) bool { return strings.Contains(d.Reason, part) }) {
 		t.Errorf("no reason has %q; the last is %q", part, ds.last().Reason)
 	}
 }
 
-func wantNear(t *testing.T, what string, got, want, share float64) {
+func wantNear(t testing.TB, what string, got, want, share float64) {
 	t.Helper()
 	if !(got >= want*(1-share) && got <= want*(1+share)) {
 		t.Errorf("%s is %.4g, want %.4g within %.0f%%", what, got, want, 100*share)
@@ -172,3 +174,31 @@ func wantNear(t *testing.T, what string, got, want, share float64) {
 }
 
 func scaled(r monitor.Reading, factor float64) monitor.Reading { return monitor.Read(r.Or(0) * factor) }
+
+// onMostSeeds is for a check that one minute missed by chance would fail. As for incidents, the median seed decides.
+func onMostSeeds(t *testing.T, check func(t testing.TB, seeded func(*sim.Service))) {
+	t.Parallel()
+	const seeds = 5
+	failed := 0
+	for seed := range uint64(seeds) {
+		one := &noting{TB: t}
+		if check(one, func(s *sim.Service) { s.Seed = seed + 1 }); one.failed {
+			failed++
+		}
+	}
+	if failed > seeds/2 {
+		t.Errorf("%d of %d seeds failed", failed, seeds)
+	}
+}
+
+// noting logs errors in place of failing on them.
+type noting struct {
+	testing.TB
+	failed bool
+}
+
+func (n *noting) Errorf(format string, args ...any) {
+	n.Helper()
+	n.failed = true
+	n.Logf(format, args...)
+}

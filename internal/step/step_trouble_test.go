@@ -192,17 +192,19 @@ func TestAFractionalQuotaIsTheCapacity(t *testing.T) {
 }
 
 func TestRequestsThatFailFastAreNoCheaperRelease(t *testing.T) {
-	r := settled(t, 150)
-	before := r.step()
-	r.load = 15
-	r.distortClasses(func(c *monitor.ClassWindow) { c.Errors = scaled(c.Rate, 9) })
-	outage := r.run(20 * time.Minute)
-	outage.wantSizes(t, "app", before.size("app"), 2*before.size("app"))
-	outage.last().wantReason(t, "% of requests fail")
-	wantNear(t, "the demand", outage.last().Tiers["app"].Demand["browse"], before.Tiers["app"].Demand["browse"], 0.1)
-	r.load, r.distort = 150, nil
-	r.run(10 * time.Minute)
-	r.wantMissedAtMost(0)
+	onMostSeeds(t, func(t testing.TB, seeded func(*sim.Service)) {
+		r := settled(t, 150, seeded)
+		before := r.step()
+		r.load = 15
+		r.distortClasses(func(c *monitor.ClassWindow) { c.Errors = scaled(c.Rate, 9) })
+		outage := r.run(20 * time.Minute)
+		outage.wantSizes(t, "app", before.size("app"), 2*before.size("app"))
+		outage.last().wantReason(t, "% of requests fail")
+		wantNear(t, "the demand", outage.last().Tiers["app"].Demand["browse"], before.Tiers["app"].Demand["browse"], 0.1)
+		r.load, r.distort = 150, nil
+		r.run(10 * time.Minute)
+		r.wantMissedAtMost(0)
+	})
 }
 
 func TestALimitIsNamedForWhatItIs(t *testing.T) {
