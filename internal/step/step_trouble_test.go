@@ -207,6 +207,21 @@ func TestRequestsThatFailFastAreNoCheaperRelease(t *testing.T) {
 	})
 }
 
+func TestFailuresThatFollowAShrinkUndoIt(t *testing.T) {
+	r := settled(t, 300)
+	r.load = 100
+	before := r.Size(app)
+	for r.Size(app) > before/2 && r.Elapsed() < 2*time.Hour {
+		r.step()
+	}
+	shrunk := r.Size(app)
+	r.load = 50
+	r.distortClasses(func(c *monitor.ClassWindow) { c.Errors = c.Rate })
+	made := r.run(2 * time.Minute)
+	made.wantSomeReason(t, "experiment")
+	made[4:].wantSizes(t, "app", shrunk+1, before)
+}
+
 func TestALimitIsNamedForWhatItIs(t *testing.T) {
 	t.Run("paused", func(t *testing.T) {
 		r := settled(t, 100)

@@ -31,6 +31,8 @@ type shrink struct {
 	At    time.Time `json:"at,omitzero"`
 }
 
+func (s shrink) recent(now time.Time) bool { return now.Sub(s.At).Abs() < 5*time.Minute }
+
 // Finding is what the guard makes of a window, beyond each tier's Floor, Ceiling and Trial.
 type Finding struct {
 	// Cause is set while an experiment runs, or has shown that scaling will not help.

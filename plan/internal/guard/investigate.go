@@ -3,7 +3,6 @@ package guard
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/apemd/apemd/plan/internal/draft"
 )
@@ -18,7 +17,9 @@ func (g *Guard) investigate(d *draft.Draft) {
 		now.Rise = o.present / o.unloaded
 	}
 	began := g.Alarm.Since
-	rang := g.Alarm.ring(d, now, o, d.Window.Outage() && g.workFell(d))
+	// Requests that fail at once found no tier full, but a balancer may still be sending them to a replica that is gone.
+	shrank := slices.ContainsFunc(g.Shrinks, func(s shrink) bool { return s.recent(d.Seen.Time) })
+	rang := g.Alarm.ring(d, now, o, d.Window.Outage() && g.workFell(d) && !shrank)
 	if !e.running() {
 		switch r := &g.Relapse; {
 		case g.Refusal.over(d):
@@ -63,9 +64,8 @@ func (g *Guard) investigate(d *draft.Draft) {
 
 func (g *Guard) begin(d *draft.Draft, now outcome) {
 	const (
-		recently = 5 * time.Minute
-		alike    = 0.95 // of the furthest tier's distance
-		most     = 3    // tiers that are too alike to choose between
+		alike = 0.95 // of the furthest tier's distance
+		most  = 3    // tiers that are too alike to choose between
 	)
 	from, past, order := sizes(d), make([]float64, len(d.Tiers)), []int{}
 	for k, t := range d.Tiers {
@@ -86,7 +86,7 @@ func (g *Guard) begin(d *draft.Draft, now outcome) {
 		return
 	}
 	for k, s := range g.Shrinks {
-		if t := &d.Tiers[k]; t.Scalable() && d.Seen.Time.Sub(s.At).Abs() < recently {
+		if t := &d.Tiers[k]; t.Scalable() && s.recent(d.Seen.Time) {
 			g.Experiment.To[k] = max(g.Experiment.To[k], min(s.From, t.Most))
 		}
 	}
