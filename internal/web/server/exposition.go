@@ -7,19 +7,16 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
-	"sync/atomic"
-	"time"
+
+	"golang.org/x/sync/singleflight"
 
 	"github.com/apemd/apemd/monitor"
 )
 
 // families is one scrape in Prometheus's text format, by metric. It is built from the present state, so
 // no series outlives its subject. A large fleet has some 80,000 series, and as client_golang's
-// structs they took a fifth of the daemon's CPU.
-type families map[string]*family
-
-type family struct{ lines []byte }
+// structs they took an eighth of the daemon's CPU.
+type families map[string][]byte
 
 // pair is a label as it is written.
 type pair string
@@ -32,10 +29,7 @@ var escaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
 func label(name, value string) pair { return pair(name + `="` + escaper.Replace(value) + `"`) }
 
 func (f families) add(name string, l labels, value float64) {
-	if f[name] == nil {
-		f[name] = new(family)
-	}
-	line, separator := f[name].lines, byte('{')
+	line, separator := f[name], byte('{')
 	line = append(line, name...)
 	for _, p := range l {
 		line, separator = append(append(line, separator), p...), ','
@@ -43,7 +37,7 @@ func (f families) add(name string, l labels, value float64) {
 	if len(l) > 0 {
 		line = append(line, '}')
 	}
-	f[name].lines = append(strconv.AppendFloat(append(line, ' '), value, 'g', -1, 64), '\n')
+	f[name] = append(strconv.AppendFloat(append(line, ' '), value, 'g', -1, 64), '\n')
 }
 
 func (f families) addKnown(name string, l labels, reading monitor.Reading) {
@@ -65,41 +59,31 @@ func (f families) write(w io.Writer) {
 		if strings.HasSuffix(name, "_total") {
 			kind = "counter"
 		}
-		if lines := f[name].lines; len(lines) > 0 {
+		if lines := f[name]; len(lines) > 0 {
 			_, _ = fmt.Fprintf(w, "# HELP %s %s\n# TYPE %[1]s %[3]s\n", name, help[name], kind)
 			_, _ = w.Write(lines) // the scraper has gone
 		}
 	}
 }
 
-// sharedScrapes builds one scrape at a time, and gives it to all who were waiting as it began.
+// sharedScrapes builds one scrape at a time, and gives it to all who ask meanwhile.
 type sharedScrapes struct {
-	mu      sync.Mutex
-	waiting atomic.Int64
-	began   time.Time
-	latest  families
-	sizes   map[string]int // of the last one, to allocate once
+	building singleflight.Group
+	sizes    map[string]int // of the last one, to allocate once
 }
 
 func (s *sharedScrapes) take(fill func(families)) families {
-	asked := time.Now()
-	s.waiting.Add(1)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.latest == nil || !s.began.After(asked) {
-		s.began, s.latest = time.Now(), families{}
+	built, _, _ := s.building.Do("", func() (any, error) {
+		f := families{}
 		for name, size := range s.sizes {
-			s.latest[name] = &family{make([]byte, 0, size+size/32)}
+			f[name] = make([]byte, 0, size+size/32)
 		}
-		fill(s.latest)
-		s.sizes = make(map[string]int, len(s.latest))
-		for name, f := range s.latest {
-			s.sizes[name] = len(f.lines)
+		fill(f)
+		s.sizes = make(map[string]int, len(f))
+		for name, lines := range f {
+			s.sizes[name] = len(lines)
 		}
-	}
-	taken := s.latest
-	if s.waiting.Add(-1) == 0 {
-		s.latest = nil
-	}
-	return taken
+		return f, nil
+	})
+	return built.(families)
 }
