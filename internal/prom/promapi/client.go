@@ -17,7 +17,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/prometheus/client_golang/api"
 	promconfig "github.com/prometheus/common/config"
 
 	"github.com/apemd/apemd/config"
@@ -42,7 +41,6 @@ const harmlessWarnings = `^PromQL info|No StoreAPIs matched`
 type Client struct {
 	config   config.Prometheus
 	http     *http.Client
-	api      api.Client
 	limited  *http.Client // http, with a limit on replies
 	address  *url.URL
 	slots    chan struct{}
@@ -70,11 +68,7 @@ func New(c config.Prometheus) (*Client, error) {
 	if c.HTTPClient.FollowRedirects {
 		limited.CheckRedirect = redirectPolicy(c)
 	}
-	apiClient, err := api.NewClient(api.Config{Address: string(c.URL), Client: &limited})
-	if err != nil {
-		return nil, errors.New("prometheus: url is not valid")
-	}
-	client := &Client{config: c, http: httpClient, api: apiClient, limited: &limited, address: address, slots: make(chan struct{}, c.Concurrency), pause: new(pause)}
+	client := &Client{config: c, http: httpClient, limited: &limited, address: address, slots: make(chan struct{}, c.Concurrency), pause: new(pause)}
 	if client.harmless, err = regexp.Compile(strings.TrimSuffix(harmlessWarnings+"|"+c.IgnoreWarnings, "|")); err != nil {
 		return nil, fmt.Errorf("prometheus: ignore_warnings: %w", err)
 	}
@@ -175,7 +169,7 @@ func (c *Client) attempt(ctx context.Context, path string, form url.Values) (sta
 var spareBodies sync.Pool
 
 func (c *Client) request(ctx context.Context, method, path string, form url.Values) (int, []byte, error) {
-	address := c.api.URL(path, nil)
+	address := c.address.JoinPath(path)
 	params, body := address.Query(), form.Encode()
 	for name, value := range c.config.Params {
 		params.Set(name, string(value))
