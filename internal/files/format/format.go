@@ -92,7 +92,7 @@ type Format struct {
 	// Assumed is set where the unit is only the commonest, and Whole where no duration has a fraction.
 	Assumed, Whole bool
 	Rules          []Rule
-	// Parts is set where a record NAME may be followed by its parts NAME-0, NAME-1 and so on.
+	// Parts is set where a record NAME may be followed by its parts, named NAME-0, NAME-1 and so on or by their URLs.
 	Parts bool
 
 	// Advice says how to get a missing duration or time, and Finer how to get finer times.

@@ -35,10 +35,17 @@ var Usual = &Format{
 var (
 	// The jmeter.properties that JMeter ships stamps a sample at its start. Latency is only the time to the first byte.
 	jmeterColumns = Columns{Start: "timeStamp", Duration: "elapsed", Class: "label", Session: "threadName"}
-	jmeterRules   = []Rule{{Column: "responseMessage", Values: "Number of samples in transaction*", Why: "a transaction is the sum of other requests"}}
+	jmeterRules   = []Rule{
+		{Column: "responseMessage", Values: "Number of samples in transaction*", Why: "a transaction is the sum of other requests"},
+		{Column: "SampleCount", Values: "1", Only: true, Why: "the row sums several samples; run JMeter in another mode than Statistical"},
+	}
 
-	// The balancer writes -1 for a step that did not happen.
-	elbRules = []Rule{{Column: "request_processing_time|target_processing_time|response_processing_time", Values: "-*", Why: "no target answered the request"}}
+	elbRules = []Rule{
+		// The balancer writes -1 for a step that did not happen.
+		{Column: "request_processing_time|target_processing_time|response_processing_time", Values: "-*", Why: "no target answered the request"},
+		// The times of a TCP or SSL listener are those of connecting.
+		{Column: "request", Values: "- - -*", Why: "a TCP connection is not a request; use an HTTP or HTTPS listener"},
+	}
 )
 
 const (
@@ -75,7 +82,7 @@ var formats = []*Format{
 	{
 		Name: "JMeter XML",
 		Line: pattern(`^\s*<(?:httpSample|sample) t="(?P<elapsed>\d+)".*? ts="(?P<timeStamp>\d+)"(?:.*? lb="(?P<label>[^"]*)")?` +
-			`(?:.*? rm="(?P<responseMessage>[^"]*)")?(?:.*? tn="(?P<threadName>[^"]*)")?`),
+			`(?:.*? rm="(?P<responseMessage>[^"]*)")?(?:.*? tn="(?P<threadName>[^"]*)")?(?:.*? sc="(?P<SampleCount>\d+)")?`),
 		Others:  pattern(`^\s*<`),
 		Columns: jmeterColumns, Unit: table.Millisecond, Rules: jmeterRules, Parts: true,
 	},
@@ -94,7 +101,7 @@ var formats = []*Format{
 	},
 	{Name: "k6's summary", Signs: []string{"metrics.http_req_duration.*"}, Refusal: "it has no single requests; run k6 with --out json=FILE"},
 	{
-		// Before the group, versions up to 3.3 have the user, and 2.x the scenario too.
+		// Before the group, versions up to 3.3 have the user, and 2.2 and 2.3 the scenario too.
 		Name:   "Gatling",
 		Line:   pattern(`^REQUEST\t(?:(?:[^\t]*\t)?(?P<user>-?\d+)\t)?[^\t]*\t(?P<name>[^\t]*)\t(?P<start>\d{13})\t(?P<end>\d{13})\t(?:OK|KO)\b`),
 		Others: pattern(`^(?:RUN|USER|GROUP|ERROR|ASSERTION)\t`),
@@ -176,7 +183,7 @@ var formats = []*Format{
 	},
 	{
 		Name: "IIS's own format",
-		Line: pattern(`^(?P<client>[\d.:a-f]+), [^,]*, (?P<time>[\d/.]+, [\d:]+), W3SVC\d+, [^,]*, [^,]*, (?P<time_taken>\d+), \d+, \d+, ` +
+		Line: pattern(`^(?P<client>[\d.:a-f%]+), [^,]*, (?P<time>[\d/.]+, [\d:]+), W3SVC\d+, [^,]*, [^,]*, (?P<time_taken>\d+), \d+, \d+, ` +
 			`(?P<status>\d+), \d+, (?P<method>\w+), (?P<path>[^,]*),`),
 		Columns: Columns{End: "time"}, Unit: table.Millisecond,
 	},

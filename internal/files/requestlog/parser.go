@@ -166,19 +166,23 @@ func (p *parser) request(r *record) (request monitor.Request, err error) {
 // whole is the last request, in a format that lists its parts after it.
 type whole struct {
 	prefix, session []byte
-	end             float64
+	start, end      float64
 }
 
 // includes reports whether a request is a part. If not, it becomes the whole.
 func (w *whole) includes(r *record, request monitor.Request) bool {
 	const tick = 0.0005 // seconds: half of the log's, against rounding
 	name, session := r.values[format.Class].text, r.values[format.Session].text
-	if number, found := bytes.CutPrefix(name, w.prefix); found && len(number) > 0 && isDigits(number[:1]) &&
-		request.Start+request.Duration < w.end+tick && bytes.Equal(session, w.session) {
+	number, found := bytes.CutPrefix(name, w.prefix)
+	numbered := found && len(number) > 0 && isDigits(number[:1])
+	// Before version 5, and with renaming off, JMeter names a part by its URL. A sample of its
+	// own may have such a name too, but cannot start while its thread is busy.
+	fetched := bytes.Contains(name, []byte("://")) && len(session) > 0 && request.Start > w.start-tick && request.Start < w.end-tick
+	if (numbered || fetched) && request.Start+request.Duration < w.end+tick && bytes.Equal(session, w.session) {
 		return true
 	}
 	w.prefix, w.session = append(append(w.prefix[:0], name...), '-'), append(w.session[:0], session...)
-	w.end = request.Start + request.Duration
+	w.start, w.end = request.Start, request.Start+request.Duration
 	return false
 }
 

@@ -3,6 +3,7 @@ package requestlog
 import (
 	"bytes"
 	"fmt"
+	"html"
 
 	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
@@ -117,13 +118,25 @@ func patternParser(f *format.Format) lineParser {
 		if match == nil {
 			return f.Others.Match(line), nil
 		}
+		xml := bytes.HasPrefix(bytes.TrimSpace(line), []byte("<"))
 		for i, name := range pattern.SubexpNames() {
 			if name != "" && match[2*i] >= 0 {
-				r.put(name, unquoted(line[match[2*i]:match[2*i+1]]))
+				r.put(name, unescaped(line[match[2*i]:match[2*i+1]], xml))
 			}
 		}
 		return true, nil
 	}
+}
+
+// unescaped gives a name as the user wrote it, so that it fits their --class.
+func unescaped(text []byte, xml bool) []byte {
+	switch {
+	case xml && bytes.IndexByte(text, '&') >= 0:
+		return []byte(html.UnescapeString(string(text)))
+	case isQuoted(text):
+		return bytes.ReplaceAll(unquoted(text), []byte(`""`), []byte(`"`))
+	}
+	return text
 }
 
 func unquoted(text []byte) []byte {

@@ -43,6 +43,11 @@ var tools = []struct {
 	{format: "JMeter CSV without a header", text: `1767603614875,125,"item",200,"OK, thanks",T 1-1,text,true,512,40`},
 	{format: "JMeter XML", text: "<?xml version=\"1.0\"?>\n<testResults>\n" +
 		`<httpSample t="125" it="0" lt="40" ts="1767603614875" s="true" lb="item" rc="200" rm="OK" tn="T 1-1">` + "\n</httpSample>\n</testResults>"},
+	{format: "JMeter XML", text: `<httpSample t="125" ts="1767603614875" lb="item" tn="T 1-1" sc="1">` + "\n" +
+		`  <httpSample t="25" ts="1767603614875" lb="http://a/items/7" tn="T 1-1"/>` + "\n" +
+		`  <httpSample t="100" ts="1767603614900" lb="http://a/b.css" tn="T 1-1"/>` + "\n</httpSample>\n" +
+		`<sample t="900" ts="1767603615000" lb="item" tn="T 1-1" sc="9" ec="0"/>`},
+	{format: "JMeter CSV", text: "timeStamp,elapsed,label,SampleCount\n1767603614875,125,item,1\n1767603615000,900,item,9"},
 	{format: "k6 CSV", text: "metric_name,timestamp,metric_value,method,name,url\nhttp_req_duration_login,1767603615,7.0,,,\nhttp_req_duration,1767603615,125.000000,GET,item,http://a/b"},
 	{format: "k6 JSON", text: `{"type":"Metric","data":{"contains":"time"},"metric":"http_req_duration"}` + "\n" +
 		`{"metric":"http_reqs","type":"Point","data":{"time":"2026-01-05T09:00:15Z","value":1,"tags":null}}` + "\n" +
@@ -60,7 +65,8 @@ var tools = []struct {
 	{format: "AWS ALB", text: "h2 2026-01-05T09:00:15.000000Z" + elb + "\nhttps 2026-01-05T09:00:15.000000Z" + strings.Replace(elb, "0.100 0.005", "-1 -1", 1)},
 	{format: "AWS ALB CSV", text: "type,time,request_processing_time,target_processing_time,response_processing_time,elb_status_code,request_verb,request_url\n" +
 		"h2,2026-01-05T09:00:15Z,0.02,0.1,0.005,200,GET,https://a:443/items/7"},
-	{format: "AWS Classic Load Balancer", text: "2026-01-05T09:00:14.875000Z" + elb},
+	{format: "AWS Classic Load Balancer", text: "2026-01-05T09:00:14.875000Z" + elb +
+		"\n" + `2026-01-05T09:00:15.000000Z lb 192.0.2.1:4 10.0.0.1:80 0.0004 0.00002 0.00003 - - 70 900 "- - - " "-" - -`},
 	{format: "Caddy JSON", text: `{"ts":1767603600.5,"msg":"serving"}` + "\n" + `{"ts":1767603615,"msg":"handled request",` + caddy + "\n" + `{"ts":1767603615,"msg":"dial tcp: refused",` + caddy},
 	{format: "Caddy", text: "2026/01/05 09:00:15.000\tINFO\thttp.log.access\thandled request\t{" + caddy},
 	{format: "Traefik JSON", text: `{"Duration":125000000,"OriginDuration":9,"RequestMethod":"GET","RequestPath":"/items/7","StartUTC":"2026-01-05T09:00:14.875Z","time":"2026-01-05T09:00:15Z"}`},
@@ -68,6 +74,7 @@ var tools = []struct {
 	{format: "CloudFront", text: "#Fields: date time x-edge-location cs-method cs-uri-stem time-taken\n2026-01-05\t09:00:15\tLAX1\tGET\t/items/7\t0.125"},
 	{format: "IIS", text: "#Fields: date time s-ip\n" + iisHeader + "2026-01-05 09:00:15 GET /items/7 200 125"},
 	{format: "IIS's own format", text: "192.0.2.1, -, 1/5/2026, 9:00:15, W3SVC1, WEB, 10.0.0.1, 125, 1, 2, 200, 0, GET, /items/7, -,", options: Options{Options: table.Options{DateOrder: table.MonthFirst}}},
+	{format: "IIS's own format", text: "fe80::1%12, -, 1/5/2026, 9:00:15, W3SVC1, WEB, fe80::2%12, 125, 1, 2, 200, 0, GET, /items/7, -,", options: Options{Options: table.Options{DateOrder: table.MonthFirst}}},
 	{format: "Lograge", text: "I, [2026-01-05T09:00:15.000000 #7]  INFO -- : [c3f5] " + lograge},
 	{format: "Lograge", text: "time=2026-01-05 10:00:15 +0100 " + lograge, options: Options{Fields: map[format.Role]string{format.End: "time"}}},
 	{format: "Lograge for Logstash JSON", text: `{"method":"GET","path":"/items/7","controller":"C","action":"show","duration":125.0,"@timestamp":"2026-01-05T09:00:15.000Z"}`},
@@ -87,6 +94,25 @@ func TestEveryToolGivesTheSameRequest(t *testing.T) {
 		got, summary, err := readText(t, tool.text, tool.options)
 		if diff := cmp.Diff(want, got, toMicroseconds); err != nil || diff != "" || summary.Format != tool.format {
 			t.Errorf("%.300s\nread as %s, want %s: %v\n%s", tool.text, summary.Format, tool.format, err, diff)
+		}
+	}
+}
+
+func TestJMetersSamplesKeepTheirNames(t *testing.T) {
+	for text, want := range map[string][]string{
+		`<sample t="1" ts="1767603614875" lb="Q&amp;A &quot;new&quot;"/>`: {`Q&A "new"`},
+		`1767603614875,1,"Q&amp;A ""new""",200,OK,T 1-1,text,true`:        {`Q&amp;A "new"`},
+		// A URL names no part once the sample above has ended, or in another thread.
+		"timeStamp,elapsed,label,threadName\n1767603614000,9,http://a/1,T1\n1767603614009,0,http://a/2,T1\n" +
+			"1767603614009,9,http://a/3,T1\n1767603614010,1,http://a/4,T2": {"http://a/1", "http://a/2", "http://a/3", "http://a/4"},
+	} {
+		requests, _, err := readText(t, text, Options{})
+		var got []string
+		for _, r := range requests {
+			got = append(got, r.Class)
+		}
+		if diff := cmp.Diff(want, got); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", text, err, diff)
 		}
 	}
 }
