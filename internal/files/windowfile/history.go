@@ -19,6 +19,8 @@ const (
 	totalRow = "Aggregated"
 	// historySeconds is the range that its current rates and percentiles cover.
 	historySeconds = 10
+	// historyReach is how far before the last request the range of its rates starts.
+	historyReach = 12 * time.Second
 )
 
 // history reads a load test's history, which has a row for each moment and name.
@@ -28,6 +30,7 @@ type history struct {
 	at     [format.Roles]int // each role's column, or -1
 	totals map[string]total  // by method and name, as of the moment before
 	last   time.Time
+	active time.Time // the last moment by which another request had ended
 }
 
 // total is what has been summed since the test began.
@@ -88,6 +91,7 @@ func (h *history) next() (w monitor.Window, err error) {
 		case e.name == totalRow:
 			h.last, w = at, monitor.Window{Time: at, Seconds: historySeconds}
 			if w.Classes, err = h.classes(entries, e); err == nil {
+				h.clearStalled(w, e)
 				return w, nil
 			}
 		}
@@ -95,6 +99,19 @@ func (h *history) next() (w monitor.Window, err error) {
 			return w, table.LineError{Line: h.line, Err: err}
 		}
 		entries, h.last = append(entries, e), at
+	}
+}
+
+// clearStalled mends the rates of a stall. Locust counts their range back from the last request,
+// not from the present, and so repeats the old ones for as long as no request ends.
+func (h *history) clearStalled(w monitor.Window, all entry) {
+	if all.count > 0 || h.active.IsZero() {
+		h.active = w.Time
+	}
+	if w.Time.Sub(h.active) > historyReach {
+		for name := range w.Classes {
+			w.Classes[name] = merged(nil)
+		}
 	}
 }
 

@@ -38,6 +38,22 @@ func TestLocustsRunningTotalsBecomeEachWindowsOwn(t *testing.T) {
 	}
 }
 
+func TestLocustsRateDoesNotOutlastAStall(t *testing.T) {
+	const stall = "1767603604,5,,Aggregated,10,1,9,9,20,30\n1767603615,5,,Aggregated,10,1,9,9,20,30\n1767603616,5,,Aggregated,2,0,9,9,21,30\n"
+	windows, _, err := readText(t, locustTotals+stall, shop)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []class
+	for _, w := range windows[3:] {
+		got = append(got, w.Classes["browse"])
+	}
+	want := []class{served(9, 1, model.Latency{}), served(0, 0, model.Latency{}), served(2, 0, model.Latency{Mean: 0.03})}
+	if diff := cmp.Diff(want, got, nearly); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestLocustsNamesAreSortedIntoClasses(t *testing.T) {
 	options := Options{Classes: []string{"browse", "buy"}, Matches: map[string]*regexp.Regexp{"buy": regexp.MustCompile("^/cart$")}}
 	got, _, err := readText(t, locustFull, options)
