@@ -56,7 +56,7 @@ func (r *Requests) applyPreset(at strictyaml.Place, target preset.Target, byClas
 	// A counter of errors that the file names may hold the refusals already.
 	ownCounter := at.Key("errors").Given() && !strings.HasPrefix(r.Errors.Selector, "{")
 	if !at.Key("refused").Given() && !ownCounter && r.Histogram == offered.Durations {
-		r.Refused.Selector, r.Unrouted = offered.Refused, offered.Unrouted
+		r.PresetRefusals = offered.Refusals
 	}
 	return err
 }

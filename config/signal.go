@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
+	"github.com/apemd/apemd/internal/prom/preset"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/signals"
 )
@@ -71,8 +72,8 @@ type Requests struct {
 	ErrorsIncluded bool `yaml:"errors_included"`
 	// Refused is a counter of requests that were turned away before the histogram could see them. They add to Errors.
 	Refused Signal `yaml:"refused"`
-	// Unrouted is a preset's second selector of that kind, for requests for which no replica was ever chosen.
-	Unrouted string `yaml:"-"`
+	// PresetRefusals are a preset's own counters, which Refused replaces.
+	PresetRefusals preset.Refusals `yaml:"-"`
 
 	// These replace what the histogram or summary gives. All but Rate must be queries.
 	Rate Signal `yaml:"rate"`

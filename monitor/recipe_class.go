@@ -82,8 +82,8 @@ func (s sortedTraffic) percentiles(rows *classRows, point int) model.Latency {
 }
 
 func (s sortedTraffic) addCountedErrors(windows []ClassWindow, point int) {
-	s.counted.addTo(windows, point, s.errorsIncluded)
-	s.turnedAway.addTo(windows, point, false)
+	s.includedRows.addTo(windows, point, true)
+	s.unseenRows.addTo(windows, point, false)
 }
 
 // addTo counts the rows as errors. Those without a class are shared out by rate.

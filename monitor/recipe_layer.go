@@ -25,9 +25,9 @@ func (r *recipe) addTierTraffic(tier config.Tier) *trafficRecipe {
 	t.rate = r.addSignal(name, requests.Rate, series.Rate, by...)
 	t.stats[model.Mean], t.statUnits[model.Mean] = r.addSignal(name, requests.Mean, series.Custom), selector.Seconds(requests.Mean.Unit)
 	if t.failing == nil && !requests.ErrorsIncluded {
-		t.errors = r.addSignal(name, requests.Errors, series.Rate)
+		t.unseen = r.addCounters(name, nil, requests.Errors)
 	}
-	t.refused = r.addRefused(name, requests, nil)
+	t.unseen = append(t.unseen, r.addCounters(name, nil, requests.Refused, requests.PresetRefusals.Unseen[:]...)...)
 	return t
 }
 
@@ -35,7 +35,8 @@ func (r *recipe) addTierTraffic(tier config.Tier) *trafficRecipe {
 func (s sortedTraffic) tierAt(point int) (rate, response Reading) {
 	all := []ClassWindow{s.classAt(0, point)}
 	s.addCountedErrors(all, point)
-	if served, known := all[0].Rate.Get(); known && !s.errors.failed(s.answers) {
+	uncounted := slices.ContainsFunc(s.unseen, func(query ref) bool { return query.failed(s.answers) })
+	if served, known := all[0].Rate.Get(); known && !uncounted {
 		rate = Read(served + all[0].Errors.Or(0)).tidy()
 	}
 	return rate, positive(all[0].Mean)

@@ -25,10 +25,9 @@ type trafficRecipe struct {
 	stats              [model.P99 + 1]ref
 	statUnits          [model.P99 + 1]float64
 
-	failing        []selector.Selector // any of them picks the failed among the requests
-	errors         ref                 // or a counter of them
-	errorsIncluded bool
-	refused        [2]ref // counters of more errors, which the requests never include
+	failing []selector.Selector // any of them picks the failed among the requests
+	// Counters of more errors, which the requests include or never saw.
+	included, unseen []ref
 }
 
 type classRecipe struct {
@@ -69,17 +68,25 @@ func (r *recipe) addTraffic() {
 		setting := *s.In(&requests)
 		t.stats[stat], t.statUnits[stat] = r.addSignal(string(s.Key), setting, series.Custom), selector.Seconds(setting.Unit)
 	}
-	if t.failing == nil {
-		t.errors, t.errorsIncluded = r.addSignal("errors", requests.Errors, series.Rate, t.labels...), requests.ErrorsIncluded
+	if t.failing == nil && requests.ErrorsIncluded {
+		t.included = r.addCounters("errors", t.labels, requests.Errors)
+	} else if t.failing == nil {
+		t.unseen = r.addCounters("errors", t.labels, requests.Errors)
 	}
-	t.refused = r.addRefused("refused", requests, t.labels)
+	t.included = append(t.included, r.addCounters("refused", t.labels, config.Signal{}, requests.PresetRefusals.Included[:]...)...)
+	t.unseen = append(t.unseen, r.addCounters("refused", t.labels, requests.Refused, requests.PresetRefusals.Unseen[:]...)...)
 	for i, class := range r.service.Classes {
 		t.classes[i].users = r.addGauge(class.Name+" users", class.Users)
 	}
 }
 
-func (r *recipe) addRefused(name string, requests config.Requests, by []string) [2]ref {
-	return [2]ref{r.addSignal(name, requests.Refused, series.Rate, by...), r.addSignal(name, config.Signal{Selector: requests.Unrouted}, series.Rate, by...)}
+// addCounters asks for the rates of those that are given.
+func (r *recipe) addCounters(name string, by []string, s config.Signal, selectors ...string) []ref {
+	queries := []ref{r.addSignal(name, s, series.Rate, by...)}
+	for _, text := range selectors {
+		queries = append(queries, r.addSignal(name, config.Signal{Selector: text}, series.Rate, by...))
+	}
+	return slices.DeleteFunc(queries, func(query ref) bool { return query == 0 })
 }
 
 func (r *recipe) classRecipe(class config.Class) classRecipe {
@@ -170,8 +177,8 @@ type sortedTraffic struct {
 	answers []series.Answer
 	rows    []classRows
 	// respelled are the classes that the server spells in another case, as Azure Monitor may.
-	respelled           []bool
-	counted, turnedAway counterRows // of errors and of refusals
+	respelled                []bool
+	includedRows, unseenRows counterRows
 }
 
 // counterRows are those of a counter beside the requests.
@@ -216,7 +223,7 @@ func (t *trafficRecipe) sort(answers []series.Answer) sortedTraffic {
 			*rows = append(*rows, row)
 		}
 	}
-	s.counted, s.turnedAway = s.sortCounter(t.errors), s.sortCounter(t.refused[:]...)
+	s.includedRows, s.unseenRows = s.sortCounter(t.included), s.sortCounter(t.unseen)
 	for i := range s.rows {
 		s.rows[i].buckets = withBounds(s.rows[i].buckets)
 	}
@@ -227,7 +234,7 @@ func (t *trafficRecipe) isFailure(row series.Row) bool {
 	return slices.ContainsFunc(t.failing, func(s selector.Selector) bool { return s.Matches(row.Labels) })
 }
 
-func (s *sortedTraffic) sortCounter(queries ...ref) (c counterRows) {
+func (s *sortedTraffic) sortCounter(queries []ref) (c counterRows) {
 	for _, query := range queries {
 		for _, row := range query.rows(s.answers) {
 			if c.byClass == nil {

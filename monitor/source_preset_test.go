@@ -57,6 +57,8 @@ func TestPresetsAmongTraps(t *testing.T) {
 services:`
 	for namespace, keys := range map[string][2]string{
 		"istio":    {"istio, workload: web", "name: web"},
+		"linkerd":  {"linkerd, workload: web", "name: web"},
+		"envoy":    {"envoy, workload: web", "name: web"},
 		"nginx":    {"ingress-nginx, workload: web", "name: web"},
 		"grpc":     {"traefik, workload: web", "name: web"},
 		"route":    {"traefik, workload: web-public", "name: web"},

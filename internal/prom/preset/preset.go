@@ -18,10 +18,15 @@ type Signals struct {
 	ClassLabel       string
 	Rate, Errors     string
 	ErrorsIncluded   bool
-	// Refused and Unrouted count requests that Durations never saw.
-	Refused, Unrouted string
+	Refusals         Refusals
 
 	tier sources
+}
+
+// Refusals are counters of the failures that Errors misses. They are arrays so that a config stays comparable.
+type Refusals struct {
+	Unseen   [2]string // Durations never saw these requests
+	Included [2]string // it did, as if they were served
 }
 
 type sources map[signals.Key]Source

@@ -35,21 +35,30 @@ func istio(t Target) Signals {
 		Durations: fmt.Sprintf(oneEnd, "destination", t.Namespace, t.Name),
 		Calls:     fmt.Sprintf(oneEnd, "source", t.Namespace, t.Name),
 		Errors:    fmt.Sprintf("{response_code=~%q} or {grpc_response_status=~%q}", Failed+"|0", failedCall),
-		Refused:   fmt.Sprintf(turnedAway+"destination_workload_namespace=%q,destination_workload=%q}", t.Namespace, t.Name),
-		Unrouted:  fmt.Sprintf(turnedAway+`destination_workload="unknown",destination_service_namespace=%q,destination_service_name=%q}`, t.Namespace, t.Name),
+		Refusals: Refusals{Unseen: [2]string{
+			fmt.Sprintf(turnedAway+"destination_workload_namespace=%q,destination_workload=%q}", t.Namespace, t.Name),
+			fmt.Sprintf(turnedAway+`destination_workload="unknown",destination_service_namespace=%q,destination_service_name=%q}`, t.Namespace, t.Name),
+		}},
 	}
 }
 
 // Port 4191 is the proxy's own. A stream is timed only to its first byte.
 func linkerd(t Target) Signals {
+	inbound := `{direction="inbound",target_port!="4191",authz_name!="probe",` + t.Processes()
+	// Only the caller's proxy sees that no endpoint is ready or that its queue is full. It names the Service.
+	turnedAway := fmt.Sprintf(`_route_request_statuses_total{error=~"FAIL_FAST|LOAD_SHED",parent_namespace=%q,parent_name=%q}`, t.Namespace, t.Name)
 	return Signals{
-		Durations: `response_latency_ms{direction="inbound",target_port!="4191",authz_name!="probe",` + t.Processes() + "}",
+		Durations: "response_latency_ms" + inbound + "}",
 		Calls:     `response_latency_ms{direction="outbound",` + t.Processes() + "}",
 		Errors:    failed("status_code"),
+		Refusals: Refusals{
+			Unseen:   [2]string{"outbound_http" + turnedAway, "outbound_grpc" + turnedAway},
+			Included: [2]string{fmt.Sprintf(`response_total%s,status_code="200",grpc_status=~%q}`, inbound, failedCall)},
+		},
 	}
 }
 
-// Envoy's histogram has no status, so errors come from a counter. As a tier, it is the proxy itself.
+// Envoy's histogram has no status, so errors come from counters. As a tier, it is the proxy itself.
 func envoy(t Target) Signals {
 	listeners := `envoy_http_conn_manager_prefix!~"admin|async-client|stats|agent",` + t.Processes()
 	return Signals{
@@ -57,6 +66,11 @@ func envoy(t Target) Signals {
 		Calls:          `envoy_cluster_upstream_rq_time{envoy_cluster_name!~"xds.*|prometheus_stats",` + t.Processes() + "}",
 		Errors:         `envoy_http_downstream_rq_xx{envoy_response_code_class="5",` + listeners + "}",
 		ErrorsIncluded: true,
+		// Listeners count only classes of status. A cluster's 429s include those of the global rate limit.
+		Refusals: Refusals{Included: [2]string{
+			`envoy_cluster_upstream_rq{envoy_response_code="429",` + t.Processes() + "}",
+			"envoy_http_local_rate_limit_enforced{" + t.Processes() + "}",
+		}},
 	}
 }
 

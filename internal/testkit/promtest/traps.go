@@ -14,7 +14,7 @@ func Traps(end time.Time) *History {
 	}
 	const deployment = `kube_deployment_status_replicas_ready{namespace=%q,deployment="web"}`
 	for namespace, replicas := range map[string]string{
-		"istio": deployment, "nginx": deployment, "grpc": deployment, "route": deployment,
+		"istio": deployment, "nginx": deployment, "grpc": deployment, "route": deployment, "linkerd": deployment, "envoy": deployment,
 		"trimmed": `kube_deployment_status_replicas_available{namespace=%q,deployment="web"}`,
 		"argo":    `rollout_info_replicas_available{namespace=%q,name="web"}`,
 		"renamed": `rollout_info_replicas_available{namespace="argo-rollouts",exported_namespace=%q,name="web"}`,
@@ -36,6 +36,7 @@ func Traps(end time.Time) *History {
 		h.Gauge("tomcat_threads_busy_threads{"+labels+"}", Flat(8))
 	}
 	h.hiddenRefusals()
+	h.countedRefusals()
 
 	// The other cluster has the same names, and is busier.
 	for _, s := range h.series {
@@ -75,4 +76,27 @@ func (h *History) hiddenRefusals() {
 	h.seconds(fmt.Sprintf(traefik, "grpc-web-http-api@kubernetes", "grpc", "14"), 10, 0.001)
 	h.seconds(fmt.Sprintf(traefik, "route-web-public-0a1b2c3d4e5f60718293@kubernetescrd", "http", "200"), 100, 0.08)
 	h.seconds(fmt.Sprintf(traefik, "route-web-public-0a1b2c3d4e5f60718293@kubernetescrd", "http", "499"), 10, 5)
+}
+
+// countedRefusals are those that no histogram's labels show.
+func (h *History) countedRefusals() {
+	inbound := `direction="inbound",` + pods("linkerd", "web")[0]
+	h.milliseconds(`response_latency_ms{status_code="200",`+inbound+"}", 102, 80)
+	h.milliseconds(`response_latency_ms{status_code="503",`+inbound+"}", 1, 1)
+	h.Counter(`response_total{status_code="200",grpc_status="0",`+inbound+"}", Flat(100))
+	h.Counter(`response_total{status_code="200",grpc_status="8",`+inbound+"}", Flat(2))
+	h.Counter(`response_total{status_code="503",grpc_status="14",`+inbound+"}", Flat(1))
+	const outbound = `outbound_%s_route_request_statuses_total{namespace="callers",parent_namespace="linkerd",parent_name=%q,error=%q}`
+	h.Counter(fmt.Sprintf(outbound, "http", "web", ""), Flat(103))
+	h.Counter(fmt.Sprintf(outbound, "http", "web", "LOAD_SHED"), Flat(4))
+	h.Counter(fmt.Sprintf(outbound, "grpc", "web", "FAIL_FAST"), Flat(3))
+	h.Counter(fmt.Sprintf(outbound, "http", "web", "REQUEST_TIMEOUT"), Flat(5)) // these reached a replica
+	h.Counter(fmt.Sprintf(outbound, "http", "web-admin", "FAIL_FAST"), Flat(6))
+
+	proxy := pods("envoy", "web")[0]
+	h.milliseconds(`envoy_http_downstream_rq_time{envoy_http_conn_manager_prefix="ingress",`+proxy+"}", 110, 80)
+	h.Counter(`envoy_http_downstream_rq_xx{envoy_http_conn_manager_prefix="ingress",envoy_response_code_class="5",`+proxy+"}", Flat(1))
+	h.Counter(`envoy_http_local_rate_limit_enforced{envoy_local_http_ratelimit_prefix="edge",`+proxy+"}", Flat(6))
+	h.Counter(`envoy_cluster_upstream_rq{envoy_response_code="429",`+proxy+"}", Flat(3))
+	h.Counter(`envoy_cluster_upstream_rq{envoy_response_code="404",`+proxy+"}", Flat(20))
 }

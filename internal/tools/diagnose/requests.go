@@ -35,7 +35,7 @@ func (e *exam) requests(ctx context.Context) {
 	}
 	f.warnIf(served == 0, "no request was served within the window, so there is nothing to learn from yet")
 	e.errors(ctx, failed)
-	if r.Refused.Given() && r.Unrouted == "" || e.failedQuery("refused") { // a preset's has no series until the first refusal
+	if r.Refused.Given() || e.failedQuery("refused") { // a preset's has no series until the first refusal
 		if f := e.signal(ctx, "refused", r.Refused.Selector, "among the errors"); f.Result == "no series" {
 			f.Verdict = Warning
 		}

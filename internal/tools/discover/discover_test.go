@@ -62,6 +62,7 @@ func TestOneClusterAmongTraps(t *testing.T) {
 	}
 	want := map[string]string{
 		"istio": "web Deployment web [kubernetes]", "nginx": "web Deployment web [kubernetes]", "grpc": "web Deployment web [kubernetes]",
+		"linkerd": "web Deployment web [kubernetes]", "envoy": "web Deployment web [kubernetes]",
 		"route": "web-public Deployment web [kubernetes]", "trimmed": "web Deployment web [kubernetes tomcat]",
 		"argo": "web Rollout web [kubernetes tomcat]", "renamed": "web Rollout web [kubernetes tomcat]", "stateful": "web StatefulSet web [kubernetes tomcat]",
 	}
