@@ -2,6 +2,10 @@ package main
 
 import (
 	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -31,4 +35,37 @@ func TestScriptsWithPrometheus(t *testing.T) {
 			},
 		},
 	})
+}
+
+func TestTheReadmesFourCommandsWorkInARow(t *testing.T) {
+	t.Parallel()
+	server := promtest.Prometheus(t, promtest.Options{History: promtest.Cluster(time.Now().Add(4 * time.Minute))})
+	draft, err := exec.Command("apemd", "init", "--prometheus", server.URL).Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	file := filepath.Join(t.TempDir(), "apemd.yaml")
+	if err := os.WriteFile(file, append(draft, "listen: 127.0.0.1:0\n"...), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, command := range []string{"check --live", "backtest --from 24h"} {
+		if output, err := exec.Command("apemd", append(strings.Fields(command), "--config", file)...).CombinedOutput(); err != nil {
+			t.Fatalf("%s: %v\n%s", command, err, output)
+		}
+	}
+
+	daemon := start(t, "run", "--config", file, "--log-level", "debug")
+	const services = 12
+	for decided := map[string]bool{}; len(decided) < services; {
+		line := daemon.await(t, `\tdecision\t.*`)
+		service, _, _ := strings.Cut(line, ",")
+		if decided[service] = true; strings.Contains(line, `"stale"`) {
+			t.Errorf("no data: %s", line)
+		}
+	}
+	daemon.signal(t, syscall.SIGTERM)
+	daemon.await(t, `\tstopped`)
+	if err := daemon.cmd.Wait(); err != nil {
+		t.Errorf("%v:\n%s", err, daemon.said)
+	}
 }
