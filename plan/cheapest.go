@@ -1,13 +1,3 @@
-// Package plan chooses replica counts. [Cheapest] finds the cheapest that meet a model's objectives
-// at a known load; the online policy adds forecasts, headroom and damping for a load that changes.
-//
-// Cheapest has three searches. Open classes leave the tiers independent, so each tier's latency is
-// tabulated at every affordable size, and a Lagrangian bound rules out the cheaper combinations. It never
-// assumes that more replicas are faster, which under frequency scaling is false. Closed classes tie the
-// tiers together, so each candidate is a whole solution, in a branch and bound from a greedy start. Layers
-// do too: all tiers grow in step until the objectives hold, replicas are taken away and exchanged where
-// that does least harm, and what effort is left goes to trying every cheaper plan. A choice of shapes
-// runs one of these for each combination that the load alone does not rule out.
 package plan
 
 import (

@@ -31,7 +31,16 @@ func fitCommand() *cobra.Command {
 'apemd solve' and 'apemd plan', with each demand's uncertainty in comments.
 
 The default method, joint, fits demands, off-CPU delay, idle cost, frequency and each tier's tendency
-to queue to all the windows at once. The others are the published methods, for comparison.`,
+to queue to all the windows at once. It keeps up to 2,000 of them.
+
+The published methods, for comparison, fit up to 200 demands to mean latencies:
+  closed-form     one unknown demand from the latest window, on replicas of at most one core
+                  behind a random balancer
+  least-squares   the least squared differences in the latest window
+  online          least-squares, averaged over the windows
+  static-n        the least largest difference, refitted when MPARD exceeds epsilon
+  variable-n      also fits missing replica counts, which may be far from the real ones
+The first four need replica counts, from the windows or from equal min_replicas and max_replicas.`,
 		Example: `  apemd fit --config examples/shop.yaml examples/shop-windows.csv > model.yaml
   apemd plan model.yaml --rate browse=400`,
 		Args: oneFile("file of windows"),

@@ -3,6 +3,13 @@
 //
 // The step sees the windows as they really ran, in which its recommendations were not followed.
 // What would have happened if they had been is therefore the model's estimate, and is marked so.
+//
+// An imagined copy of each tier follows each recommendation. New replicas are paid for at once and serve
+// after their start-up time. The model, as it stood after each window, gives the latency at that load and
+// size. A minute is missed when that latency, weighted by requests, is over an objective, or when a window
+// is overloaded or has no prediction. A mean of windows' percentiles only approximates the minute's.
+// Minutes that were learning or without data are not judged. Load is weighed against the evidence as CPU
+// and as requests in progress, and a scalable tier with no replica count has no evidence.
 package backtest
 
 import (

@@ -1,5 +1,9 @@
 // Package demo runs a small shop of real processes under a changing load,
 // and lets the ordinary daemon learn and scale it.
+//
+// web calls app and api at once, and app calls db. Every replica holds itself to 0.1 cores, so an added one
+// adds capacity even on two cores; api runs out of its 4 workers long before CPU. The closing summary judges
+// minutes from every request's own latency.
 package demo
 
 import (

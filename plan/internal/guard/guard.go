@@ -1,6 +1,3 @@
-// Package guard has the last word on every size, and needs no model. A tier goes past what it has
-// been seen to carry only in small steps. A miss without a known cause is met by an experiment:
-// from one window, a full pool, a hot replica, a lowered quota and a slow dependency look alike.
 package guard
 
 import (
