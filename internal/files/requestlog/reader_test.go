@@ -241,6 +241,27 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
+// FuzzReadFile reaches what a followed log does not: cells over several lines, the survey of a whole file, and the vote on spelling.
+func FuzzReadFile(f *testing.F) {
+	for _, format := range formats {
+		f.Add(format.text, true)
+	}
+	f.Add("start;duration;class;note\n05/01/2026 09:00;1,234;Item;\"a\nb\"\n25/01/2026 09:00;0,5;item.;\n", false)
+	patterns := classes(f, "item", `GET /items/\d+`)
+	f.Fuzz(func(t *testing.T, text string, sorted bool) {
+		options := Options{Sessions: true}
+		if sorted {
+			options.Classes = patterns
+		}
+		requests, _, _ := readText(t, text, options)
+		for _, r := range requests {
+			if r.Class == "" || !(r.Duration >= 0 && r.Duration <= maxDuration) || !(math.Abs(r.Start) < 1e12) {
+				t.Errorf("read %+v", r)
+			}
+		}
+	})
+}
+
 // BenchmarkMillionRequests reads a file of distinct times and 1,000 distinct paths.
 func BenchmarkMillionRequests(b *testing.B) {
 	for _, f := range []struct{ name, header, line string }{

@@ -243,6 +243,21 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
+// FuzzReadFile adds what needs a whole file or a config: sorting, the survey of cells, and several classes.
+func FuzzReadFile(f *testing.F) {
+	f.Add(locustFull)
+	f.Add(grafana)
+	f.Add("time;rate:buy;demand:app:buy;cpu:app\n25/01/2026 09:01;1,234;5 ms;0,5\n05/01/2026 09:00;2;;1\n05/01/2026 09:00;2;;1\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		windows, _, _ := readText(t, text, Options{Classes: []string{"browse", "buy"}, Cores: map[string]float64{"app": 2}})
+		for _, w := range windows {
+			if err := NewJSONWriter(io.Discard).Write(w); err != nil || w.Seconds < 0 {
+				t.Errorf("read %+v, which gives %v", w, err)
+			}
+		}
+	})
+}
+
 func BenchmarkReadWindow(b *testing.B) {
 	const class, tier = `{"rate":81.2,"errors":0.4,"mean":0.061,"p95":0.19}`, `{"replicas":4,"cpu":2.7}`
 	line := fmt.Sprintf(`{"time":"2026-01-05T09:00:15Z","seconds":15,"classes":{"a":%s,"b":%[1]s,"c":%[1]s},"tiers":{"x":%[2]s,"y":%[2]s,"z":%[2]s}}`+"\n", class, tier)
