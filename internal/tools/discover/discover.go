@@ -72,7 +72,7 @@ type survey struct {
 	client  *promapi.Client
 	at      time.Time
 	scope   []selector.Matcher
-	metrics []string // every name; nil where the server lists none
+	metrics []string // every name; nil until asked for
 	err     error
 }
 

@@ -35,13 +35,18 @@ func managed(t *testing.T, h *promtest.History) string {
 	return server.URL
 }
 
-func discovered(t *testing.T, h *promtest.History) (*config.Config, string) {
+func draft(t *testing.T, server string, now time.Time) (string, error) {
 	t.Helper()
-	head, source, err := Server{URL: managed(t, h)}.Head()
+	head, source, err := Server{URL: server}.Head()
 	if err != nil {
 		t.Fatal(err)
 	}
-	text, err := Config(t.Context(), head, source, h.End(), nil)
+	return Config(t.Context(), head, source, now, nil)
+}
+
+func discovered(t *testing.T, h *promtest.History) (*config.Config, string) {
+	t.Helper()
+	text, err := draft(t, managed(t, h), h.End())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -68,6 +73,24 @@ func TestOneClusterAmongTraps(t *testing.T) {
 	}
 	if diff := cmp.Diff(want, got); diff != "" || c.Prometheus.Matchers != `{cluster="eu"}` || strings.Count(text, "now 100/s, mean 80ms") != len(want) {
 		t.Errorf("(-want +got):\n%s\n%s", diff, text)
+	}
+}
+
+func TestAServerThatListsNoMetrics(t *testing.T) {
+	t.Parallel()
+	if _, err := draft(t, promtest.Prometheus(t, promtest.Options{}).URL, end); err == nil || !strings.Contains(err.Error(), "only just started") {
+		t.Errorf("an empty server gave %v", err)
+	}
+
+	h := &promtest.History{Start: end, Step: 15 * time.Second, Steps: 40}
+	h.Histogram(`blog_request_seconds{job="blog"}`, promtest.Flat(70), promtest.Flat(0.02))
+	target, _ := url.Parse(promtest.Prometheus(t, promtest.Options{History: h}).URL)
+	onlyQueries := http.NewServeMux()
+	onlyQueries.Handle("/api/v1/query", httputil.NewSingleHostReverseProxy(target))
+	proxy := httptest.NewServer(onlyQueries)
+	defer proxy.Close()
+	if text, err := draft(t, proxy.URL, h.End()); err != nil || !strings.Contains(text, "now 70/s") {
+		t.Errorf("behind a proxy that passes only queries: %v\n%s", err, text)
 	}
 }
 

@@ -66,7 +66,8 @@ func (s *survey) metricsLike(wanted, unwanted string) []string {
 	like, unlike := regexp.MustCompile("^(?:"+wanted+")$"), regexp.MustCompile("^(?:"+unwanted+")$")
 	names := slices.Clone(s.metrics)
 	if len(names) == 0 {
-		for _, row := range s.ask("count by (__name__) (%s)", s.of(fmt.Sprintf("{__name__=~%q}", wanted))) {
+		named := selector.Selector{}.With(selector.Matcher{Label: "__name__", Op: selector.Like, Value: wanted}).With(s.scope...)
+		for _, row := range s.ask("count by (__name__) (%s)", named) {
 			names = append(names, row.Labels.Get("__name__"))
 		}
 	}
