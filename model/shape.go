@@ -13,7 +13,7 @@ const MaxShapes = 100
 type Shape struct {
 	Cores   float64
 	Workers float64
-	Cost    float64 // per replica; 0 means Cores
+	Cost    float64 // per replica; 0 means what the tier pays for as many cores
 }
 
 // Memory bounds a replica's workers. Amounts are MiB, and the zero value sets no bound.
@@ -33,8 +33,9 @@ func (m Memory) MostWorkers() float64 {
 
 // Shaped returns the tier with that shape, and no others to choose from.
 func (t Tier) Shaped(s Shape) Tier {
-	t.Cores, t.Workers = cmp.Or(s.Cores, t.cores()), cmp.Or(s.Workers, t.Workers)
-	t.Cost, t.Shapes = cmp.Or(s.Cost, t.Cores), nil
+	present := t.Shape()
+	t.Cores, t.Workers = cmp.Or(s.Cores, present.Cores), cmp.Or(s.Workers, present.Workers)
+	t.Cost, t.Shapes = cmp.Or(s.Cost, present.Cost/present.Cores*t.Cores), nil
 	return t
 }
 

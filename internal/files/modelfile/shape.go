@@ -1,6 +1,7 @@
 package modelfile
 
 import (
+	"math"
 	"strings"
 
 	"github.com/apemd/apemd/internal/files/strictyaml"
@@ -27,6 +28,9 @@ func readShapes(list strictyaml.Place, shapes []shape) (read []model.Shape, err 
 		at := list.Index(i)
 		read = append(read, model.Shape(s))
 		err = firstOf(err, positive(at, "cores", s.Cores), positive(at, "workers", s.Workers), positive(at, "cost", s.Cost))
+		if s.Workers != math.Trunc(s.Workers) {
+			err = firstOf(err, at.Key("workers").Errorf("workers is %g, and must be a whole number", s.Workers))
+		}
 	}
 	return read, err
 }

@@ -28,12 +28,30 @@ func TestShapesAreWrittenAsRead(t *testing.T) {
 	}
 }
 
+func TestAShapeCostsWhatItsTierPaysForItsCores(t *testing.T) {
+	for keys, want := range map[string]float64{
+		"shapes: [{cores: 3}]":                             3,
+		"cost: 10\n    shapes: [{workers: 16}]":            10,
+		"cost: 10\n    cores: 2\n    shapes: [{cores: 3}]": 15,
+		"cost: 10\n    shapes: [{cores: 3, cost: 4}]":      4,
+	} {
+		m, err := withTierKeys(keys)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := m.Tiers[0].Shaped(m.Tiers[0].Shapes[0]).Cost; got != want {
+			t.Errorf("%q costs %g, want %g", keys, got, want)
+		}
+	}
+}
+
 func TestBadShapesAreRefused(t *testing.T) {
 	for keys, want := range map[string]string{
 		"shapes: []":                                                             "shapes is empty",
 		"shapes: [{cores: 0}]":                                                   "cores must be above 0",
 		"shapes: [{threads: 4}]":                                                 "threads",
 		"shapes: [{workers: 0.5}]":                                               "workers is 0.5",
+		"shapes: [{workers: 2.5}]":                                               "must be a whole number",
 		"shapes: [{cost: -1}]":                                                   "cannot be negative",
 		"memory_mib: {limit: 100}":                                               "needs both limit and per_worker",
 		"shapes:\n    - {cores: 1}\n    - {cores: -2}":                           `m.yaml: line 7: tier "app": shapes[1] cannot be used: cores is -2`,

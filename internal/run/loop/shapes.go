@@ -24,8 +24,8 @@ const (
 func (v ServiceView) ShapeAdvice() shapes.Advice {
 	switch {
 	case v.Decision.Status != step.OK:
-		return shapes.Untrusted()
-	case v.Studied.Summary == "":
+		return shapes.None("the status is " + string(v.Decision.Status))
+	case v.Studied.Summary == "" || v.Studied.Summary == shapes.Untrusted().Summary:
 		return shapes.None("it has not been worked out yet")
 	}
 	return v.Studied

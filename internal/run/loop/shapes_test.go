@@ -24,7 +24,7 @@ func TestLoopAdvisesOnShapesWhileItHasData(t *testing.T) {
 		}
 		r.sourceGoesDown()
 		r.passes(1)
-		if a := r.view("shop").ShapeAdvice(); a.Tiers != nil {
+		if a := r.view("shop").ShapeAdvice(); a.Tiers != nil || !strings.Contains(a.Summary, "stale") {
 			t.Errorf("without data: %+v", a)
 		}
 	})

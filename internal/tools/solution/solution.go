@@ -31,7 +31,7 @@ type Solution struct {
 
 	model  model.Model
 	result model.Result
-	shaped []string // the tiers whose shape a plan chose
+	former map[string]model.Shape // of the tiers whose shape a plan chose
 }
 
 // Class is what a class experiences. An overloaded model has neither throughputs nor latencies.
@@ -128,17 +128,17 @@ func (s *Solution) bottleneckUse() float64 {
 // OfPlan presents a plan for the model.
 func OfPlan(m model.Model, p plan.Plan) Solution {
 	m = m.Clone()
-	var shaped []string
+	former := map[string]model.Shape{}
 	for i, shape := range p.Shapes {
 		if len(m.Tiers[i].Shapes) > 0 {
-			shaped, m.Tiers[i] = append(shaped, m.Tiers[i].Name), m.Tiers[i].Shaped(shape)
+			former[m.Tiers[i].Name], m.Tiers[i] = m.Tiers[i].Shape(), m.Tiers[i].Shaped(shape)
 		}
 	}
 	for i, n := range p.Replicas {
 		m.Tiers[i].Replicas = n
 	}
 	s := New(m, p.Result)
-	s.Cost, s.Proven, s.shaped = &p.Cost, &p.Proven, shaped
+	s.Cost, s.Proven, s.former = &p.Cost, &p.Proven, former
 	return s
 }
 

@@ -209,8 +209,15 @@ func (s *Solution) sensitivityTable(p *page) {
 }
 
 func (s *Solution) summary(p *page) {
-	for _, name := range s.shaped {
-		p.line("Shape of %s: %s.", name, shapes.Describe(s.Tiers[name].Cores, s.Tiers[name].Workers))
+	for _, t := range s.model.Tiers {
+		former, chosen := s.former[t.Name]
+		switch shape := shapes.Describe(t.Cores, t.Workers); {
+		case !chosen:
+		case former.Cores == t.Cores && former.Workers == t.Workers:
+			p.line("Shape of %s: %s, as it is.", t.Name, shape)
+		default:
+			p.line("Shape of %s: %s, in place of %s.", t.Name, shape, shapes.Describe(former.Cores, former.Workers))
+		}
 	}
 	if s.Cost != nil && *s.Proven {
 		p.line("Cost: %.10g, proven the cheapest.", *s.Cost)
