@@ -57,6 +57,21 @@ func TestMinutesPastTheEvidenceAreUnproven(t *testing.T) {
 	}
 }
 
+func TestAMeanFarBelowAPercentilesObjectiveProvesIt(t *testing.T) {
+	service := oneTier
+	service.Classes = []config.Class{{Name: "get", SLO: model.Latency{P95: 0.25}}}
+	windows := recording(ran{8, 0, 0.012, 10, 0.8}, ran{8, 0, 0.013, 10, 0.8})
+	if r := mustRun(t, &oracle{}, service, time.Minute, windows); r.Actual.Minutes != (Minutes{Judged: 1}) {
+		t.Errorf("%+v, want only the first minute judged, and held", r.Actual.Minutes)
+	}
+}
+
+func TestAHistoryTooShortToLearnFromPromisesNothing(t *testing.T) {
+	if r := mustRun(t, &oracle{learning: 2}, oneTier, time.Minute, minutes(8, 8)); strings.Contains(r.headline(), "core-hours") {
+		t.Errorf("the headline is %q", r.headline())
+	}
+}
+
 func TestSlowRequestsWeighMoreThanFastOnes(t *testing.T) {
 	// A replica has served 100 requests a second, but fast ones. Those of the last minute are fewer, and slow.
 	windows := recording(ran{0.1, 0, 0.11, 1, 0}, ran{4, 0, 0.11, 10, 0})

@@ -57,8 +57,19 @@ func (j *judge) observe(w monitor.Window, span time.Duration) {
 	j.enter(w.Time, span)
 	for i, class := range j.classes {
 		seen := w.Classes[class.Name]
-		j.add(i, seen.Latency, requests(seen, span))
+		j.add(i, withBounds(seen.Latency, class.SLO), requests(seen, span))
 	}
+}
+
+// withBounds fills in an unknown percentile, as in a wide first bucket, where the mean alone proves that it
+// held: by Markov's inequality the quantile q is at most mean / (1 - q).
+func withBounds(seen, objective model.Latency) model.Latency {
+	for stat := model.P50; stat <= model.P99; stat++ {
+		if bound := seen.Mean / (1 - stat.Quantile()); seen.At(stat) == 0 && bound <= objective.At(stat) {
+			seen.Set(stat, bound)
+		}
+	}
+	return seen
 }
 
 func requests(seen monitor.ClassWindow, span time.Duration) float64 {

@@ -28,7 +28,7 @@ func (r *run) notes(e evidence) []string {
 		}
 	}
 	report, seconds := &r.report, r.report.Seconds
-	judged := seconds.OK + seconds.Untrusted + seconds.Unreachable
+	judged := seconds.advising()
 	note(judged == 0, "The model was still learning when the history ended, so no objective is judged. Use a longer range.")
 	note(judged > 0 && seconds.Learning > 0, "The model was learning for %s. No tier shrinks then, and no objective is judged.", span(seconds.Learning))
 	note(judged > 0 && judged < shortHistory*r.Service.Stabilization.Seconds(),

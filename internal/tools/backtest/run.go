@@ -159,6 +159,9 @@ func (r *run) add(w monitor.Window) {
 // advises reports whether the step had data and was done learning, so that it answers for the window.
 func advises(d step.Decision) bool { return d.Status != step.Stale && d.Status != step.Learning }
 
+// advising is the time for which the step answers.
+func (c *Coverage) advising() float64 { return c.OK + c.Untrusted + c.Unreachable }
+
 func (c *Coverage) of(status step.Status) *float64 {
 	switch status {
 	case step.OK:

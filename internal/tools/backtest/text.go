@@ -96,7 +96,9 @@ func (r *Report) coverage() string {
 // headline never gives a saving without saying how much of it the recording bears out.
 func (r *Report) headline() string {
 	actual := r.Actual.CoreHours.Or(0)
-	if actual == 0 {
+	if r.Seconds.advising() == 0 {
+		return "The model was still learning when the history ended, so there is no estimate yet."
+	} else if actual == 0 {
 		return ""
 	}
 	change := func(estimated monitor.Reading) string {
