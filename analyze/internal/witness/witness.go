@@ -36,9 +36,9 @@ func (w *Witness) Check(o *observe.Observation, n *graybox.Network) (countedAnew
 	switch {
 	case n.Scale == 0:
 	case w.leaptAlone(o, n):
-		doubt = "the request rate jumped but the tiers' work did not"
+		doubt = "the request rate jumped far more than the tiers' work"
 	case w.fellAlone(o, n, present):
-		doubt = "the request rate fell but the tiers' work did not"
+		doubt = "the request rate fell far more than the tiers' work"
 	}
 	if doubt != "" && w.Disbelieved < patience {
 		w.Disbelieved++
