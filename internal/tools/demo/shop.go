@@ -3,7 +3,7 @@
 //
 // web calls app and api at once, and app calls db. Every replica holds itself to 0.1 cores, so an added one
 // adds capacity even on two cores; api runs out of its 4 workers long before CPU. The closing summary judges
-// minutes from every request's own latency.
+// minutes from every request's own latency. Windows and stabilisation last seconds; production wants longer.
 package demo
 
 import (
