@@ -20,8 +20,14 @@ func (c cadence) windowFor(configured time.Duration) time.Duration {
 	if c.change == 0 && configured >= 3*c.step { // three samples leave a rate when one is lost
 		return configured
 	}
-	// The samples then span three whole periods. Any other span holds now one jump more and now one less.
-	return max(configured, 3*max(c.change, c.step)+c.step)
+	// The samples then span whole periods. Any other span holds now one jump more and now one less.
+	period := max(c.change, c.step)
+	for periods := time.Duration(3); periods <= 5; periods++ {
+		if c.step == 0 || periods*period%c.step == 0 {
+			return max(configured, periods*period+c.step)
+		}
+	}
+	return max(configured, 3*period+c.step)
 }
 
 // notePeriods takes the scraper's word. Its windows begin and end on a sample, so they need no step.
@@ -36,7 +42,7 @@ func (c *cadence) notePeriods(rows []series.Row, interval time.Duration) {
 }
 
 func exportPeriod(seconds float64, step time.Duration) time.Duration {
-	if period := usual(seconds); period >= step*3/2 && period <= slowestExport {
+	if period := usual(seconds); period >= step*4/3 && period <= slowestExport {
 		return period
 	}
 	return 0
@@ -66,7 +72,8 @@ func steady(counts [2]float64, slack float64) bool {
 }
 
 // cadenceOf goes by the target that is sampled least and the one that changes most.
-func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64) (c cadence) {
+// A rollout or a quiet hour hides an exporter's period, so the known one stands until values change more often than it allows.
+func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64, known cadence) (c cadence) {
 	var lastSteps []float64
 	var busiest tally
 	for _, t := range targets {
@@ -84,8 +91,10 @@ func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64) (
 		slices.Sort(lastSteps)
 		c.step = usual(lastSteps[len(lastSteps)/2])
 	}
-	if c.step > 0 && steady(busiest.changes, 1.1) && busiest.increase >= jump*busiest.changes[0] && busiest.samples[0] >= 1.5*(busiest.changes[0]+1) {
+	if c.step > 0 && steady(busiest.changes, 1.1) && busiest.increase >= jump*busiest.changes[0] && busiest.samples[0] >= 1.25*(busiest.changes[0]+1) {
 		c.change = exportPeriod(span.Seconds()/busiest.changes[0], c.step)
+	} else if known.change > 0 && busiest.changes[1] <= span.Seconds()/2/known.change.Seconds()+1 {
+		c.change = known.change
 	}
 	return c
 }

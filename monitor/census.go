@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/prom/selector"
-	"github.com/apemd/apemd/internal/prom/series"
 )
 
 const (
@@ -16,6 +15,8 @@ const (
 	mostLoss = 0.1
 	// longestDoubt is how long a silent target is missed, unless it is known to be down while no replica has gone.
 	longestDoubt = 15 * time.Minute
+	// cadvisorRenewal is how long the kubelet serves a busy container's sample, with its own timestamp: 10 s, and as much jitter.
+	cadvisorRenewal = 20 * time.Second
 )
 
 // targetLabels tell the sources of a counter's series apart.
@@ -25,6 +26,14 @@ type targetKey struct{ job, instance, pod string }
 
 func keyOf(l selector.Labels) targetKey {
 	return targetKey{l.Get("job"), l.Get("instance"), l.Get("pod")}
+}
+
+// firstOf keeps a message's example the same from one window to the next.
+func (k targetKey) firstOf(example string) string {
+	if name := strings.TrimSpace(k.instance + " " + k.pod); example == "" || name < example {
+		return name
+	}
+	return example
 }
 
 // census follows the targets behind one counter of load, since rate() drops or shortens a series without a word.
@@ -42,19 +51,8 @@ type heard struct {
 	level   float64   // the whole counter's rate in that window
 	listed  time.Time // the last window in which its series were not marked stale
 	doubted bool
-}
-
-// roll is what one window says of a counter.
-type roll struct {
-	at                     time.Time
-	window, interval, step time.Duration // the last is between samples
-	point                  int
-	stamps, down           []series.Row
-	level                  float64 // the counter's rate; 0 when not known
-	// pods is how many must report, where the selector picks pods by name; otherwise 0.
-	pods float64
-	// shrank is when replicas last went. It is now where nothing counts them.
-	shrank time.Time
+	overdue bool       // its next sample, at the last pass
+	hole    [2]float64 // the stamps around the last scrapes that were never made
 }
 
 // expect adds a target that had samples before the first window, so that one that is down already is missed too.
@@ -68,35 +66,42 @@ func (c *census) expect(key targetKey, at time.Time) {
 }
 
 // take says why the counter may read low in this window, or nothing.
-func (c *census) take(r *roll) (doubt string) {
+// Where pods are counted it gives the share that their uneven samples take off the rate, which can be made up for.
+func (c *census) take(r *roll) (doubt string, shortfall float64) {
 	c.hear(r)
-	var silent []targetKey
+	var alive, silent []targetKey
 	var pods []string
-	alive, loss := 0, 0.0
 	for key, h := range c.known {
 		if !h.listed.Equal(r.at) || r.at.Sub(h.at) > 2*r.step+r.interval {
 			silent = append(silent, key)
 			continue
 		}
-		age := float64(r.at.UnixMilli())/1000 - h.stamp
-		alive, loss = alive+1, loss+r.shortfall(age)
-		if r.pods > 0 && age <= 2*r.step.Seconds() { // cAdvisor's samples are up to half a step old when scraped
+		alive, shortfall = append(alive, key), shortfall+r.shortfall(h)
+		if r.pods > 0 && r.age(h) <= (r.step+max(r.step, cadvisorRenewal)).Seconds() {
 			pods = append(pods, key.pod)
 		}
 	}
-	missed, example := c.miss(r, silent, alive)
-	slices.Sort(pods)
-	switch reporting := len(slices.Compact(pods)); {
-	case missed > 0:
-		return fmt.Sprintf("%d of %d targets gave no new sample, such as %.80s", missed, missed+alive, example)
-	case float64(reporting) < r.pods:
-		return fmt.Sprintf("only %d of %.0f ready pods have a recent sample", reporting, r.pods)
-	case r.pods == 0 && loss > mostLoss*float64(alive):
-		return fmt.Sprintf("samples come late, so the rate may read %.0f%% low; raise prometheus.offset", 100*loss/float64(alive))
-	case r.at.Before(c.until):
-		return "a target missed scrapes within the window"
+	shortfall /= float64(max(len(alive), 1))
+	missed, example := c.miss(r, silent, len(alive))
+	if missed == 0 {
+		missed, example = r.unscraped(alive)
 	}
-	return ""
+	slices.Sort(pods)
+	switch reporting := float64(len(slices.Compact(pods))); {
+	case missed > 0:
+		return fmt.Sprintf("%d of %d targets gave no new sample, such as %.80s", missed, missed+len(alive), example), 0
+	case reporting < r.pods:
+		return fmt.Sprintf("only %.0f of %.0f ready pods have a recent sample", reporting, r.pods), 0
+	case r.pods == 0 && shortfall > mostLoss:
+		return fmt.Sprintf("samples are late or missing, so the rate may read %.0f%% low; if that lasts, raise prometheus.offset", 100*shortfall), 0
+	case r.at.Before(c.until):
+		return "a target missed scrapes within the window", 0
+	case r.change > 0 && r.at.Sub(c.grew) < r.window: // what it served before its first export is never counted
+		return "a target is new, and its values change seldom", 0
+	case r.pods > 0 && reporting == r.pods: // any more are pods that have gone
+		return "", shortfall
+	}
+	return "", 0
 }
 
 func (c *census) hear(r *roll) {
@@ -121,18 +126,13 @@ func (c *census) hear(r *roll) {
 			if h.doubted {
 				c.until = r.at.Add(r.window - r.interval/2)
 			}
+			if h.overdue && stamp-h.stamp > (max(r.interval, r.step)+r.step/2).Seconds() {
+				h.hole = [2]float64{h.stamp, stamp}
+			}
 			h.stamp, h.at, h.level, h.doubted = stamp, r.at, r.level, false
 		}
+		h.overdue = r.age(h) > r.reach()
 	}
-}
-
-// shortfall is the share of the window that rate() leaves out. It extrapolates to the window's end from a sample
-// that is little more than a step old, and otherwise by half a step.
-func (r *roll) shortfall(age float64) float64 {
-	if age <= 1.25*r.step.Seconds() {
-		return 0
-	}
-	return min(1, (age-r.step.Seconds()/2)/r.window.Seconds())
 }
 
 // miss counts the silent targets that may still carry load, and forgets those that have gone.
@@ -155,10 +155,7 @@ func (c *census) miss(r *roll, silent []targetKey, alive int) (missed int, examp
 			h.doubted = fell && (lingers || !replaced) && silence < longestDoubt
 		}
 		if h.doubted && (down || r.pods == 0) {
-			missed++
-			if name := key.instance + " " + key.pod; example == "" || name < example {
-				example = name
-			}
+			missed, example = missed+1, key.firstOf(example)
 		}
 		if !h.doubted && !inWindow {
 			if h.level = 0; !lingers { // its load has moved, whatever the rate does later
@@ -166,11 +163,5 @@ func (c *census) miss(r *roll, silent []targetKey, alive int) (missed int, examp
 			}
 		}
 	}
-	return missed, strings.TrimSpace(example)
-}
-
-func (r *roll) isDown(key targetKey) bool {
-	return slices.ContainsFunc(r.down, func(row series.Row) bool {
-		return row.Values[r.point] > 0 && row.Labels.Get("instance") == key.instance && row.Labels.Get("job") == key.job
-	})
+	return missed, example
 }

@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"math"
+	"strconv"
 	"testing"
 	"time"
 
@@ -25,7 +27,7 @@ func TestCensusOfStaleAndLateSeries(t *testing.T) {
 		var counted census
 		partial := 0
 		for pass := range 100 {
-			r := roll{at: epoch.Add(time.Duration(pass) * step), window: time.Minute, interval: step, step: step, level: 100}
+			r := roll{at: epoch.Add(time.Duration(pass) * step), window: time.Minute, interval: step, cadence: cadence{step: step}, level: 100}
 			ages := map[string]float64{"a": 5, "b": max(5, min(c.age, 15))}
 			if pass >= 4 {
 				ages["b"], r.level = c.age, c.level
@@ -38,12 +40,59 @@ func TestCensusOfStaleAndLateSeries(t *testing.T) {
 					r.stamps = append(r.stamps, series.Row{Labels: selector.Labels{{Name: "instance", Value: instance}}, Values: []float64{float64(r.at.Unix()) - age}})
 				}
 			}
-			if counted.take(&r) != "" {
+			if doubt, _ := counted.take(&r); doubt != "" {
 				partial++
 			}
 		}
 		if partial != c.passes {
 			t.Errorf("%s: %d passes were partial, want %d", name, partial, c.passes)
+		}
+	}
+}
+
+func TestPodsUnevenSamplesAreMadeUpFor(t *testing.T) {
+	for name, c := range map[string]struct {
+		ages         []float64
+		ready, share float64
+	}{
+		"all on time":           {[]float64{5, 16}, 2, 0},
+		"one renewed late":      {[]float64{5, 34.5}, 2, 0.45 / 2},
+		"the late one has gone": {[]float64{5, 34.5}, 1, 0},
+	} {
+		r := roll{at: epoch, window: time.Minute, interval: 15 * time.Second, cadence: cadence{step: 15 * time.Second}, pods: c.ready}
+		for i, age := range c.ages {
+			r.stamps = append(r.stamps, series.Row{Labels: selector.Labels{{Name: "pod", Value: strconv.Itoa(i)}}, Values: []float64{float64(epoch.Unix()) - age}})
+		}
+		if doubt, share := new(census).take(&r); doubt != "" || math.Abs(share-c.share) > 1e-9 {
+			t.Errorf("%s: %q and a share of %v, want %v", name, doubt, share, c.share)
+		}
+	}
+}
+
+func TestOnlyAWorkloadsOwnPodsAreUnscraped(t *testing.T) {
+	alive := []targetKey{{"pods", "a:80", "web-7d764666f9-qdcxt"}}
+	for pod, want := range map[string]int{
+		"web-7d764666f9-vkcjl": 1, "web-5c9d8b7f64-vkcjl": 1, "web-7d764666f9-qdcxt": 0, "web-admin-7d764666f9-vkcjl": 0, "": 0,
+	} {
+		down := series.Row{Labels: selector.Labels{{Name: "job", Value: "pods"}, {Name: "instance", Value: "b:80"}, {Name: "pod", Value: pod}}, Values: []float64{1}}
+		if got, _ := (&roll{down: []series.Row{down}, ready: []float64{2}}).unscraped(alive); got != want {
+			t.Errorf("with %q down, %d are missed, want %d", pod, got, want)
+		}
+		if got, _ := (&roll{down: []series.Row{down}, ready: []float64{2, 1}}).unscraped(alive); got != 0 {
+			t.Errorf("%q is missed, though one tier's ready replicas are all heard", pod)
+		}
+	}
+}
+
+func TestTheWindowSpansWholeExportsAndScrapes(t *testing.T) {
+	const span = 10 * time.Minute
+	for c, want := range map[[2]float64]float64{{15, 15}: 60, {60, 15}: 195, {30, 20}: 140, {15, 10}: 70, {45, 30}: 210} {
+		samples, changes := span.Seconds()/c[1], span.Seconds()/c[0]-1
+		seen := tally{samples: [2]float64{samples, samples / 2}, changes: [2]float64{changes, (changes - 1) / 2}, increase: 1e5}
+		// A slower period that was known before must not outlast these.
+		got := cadenceOf(map[targetKey]*tally{{}: &seen}, span, requestsJump, cadence{change: 2 * time.Minute})
+		if window := got.windowFor(time.Minute); window.Seconds() != want {
+			t.Errorf("an export every %v s that is scraped every %v s gets a window of %v, want %v s", c[0], c[1], window, want)
 		}
 	}
 }

@@ -87,8 +87,9 @@ func (s sortedTraffic) addCountedErrors(windows []ClassWindow, point int) {
 }
 
 // addTo counts the rows as errors. Those without a class are shared out by rate.
+// A counter has no series until its first error, also in each new pod, so an answer without any is 0.
 func (c counterRows) addTo(windows []ClassWindow, point int, includedInRate bool) {
-	if c.byClass == nil || !fold(append(slices.Concat(c.byClass...), c.unclassed...), series.Plain, point).total().known {
+	if all := fold(append(slices.Concat(c.byClass...), c.unclassed...), series.Plain, point); c.byClass == nil || all.invalid > 0 || all.valid == 0 && !c.answered {
 		return
 	}
 	unclassed, total := fold(c.unclassed, series.Plain, point).sum, 0.0

@@ -38,11 +38,15 @@ func (r *recipe) addLoads() {
 			s := r.parse(tier.CPU.Selector)
 			r.addLoad(load{
 				name: tier.Name + " cpu", tier: i, selectors: []selector.Selector{s}, jump: cpuJump,
-				byPod: slices.ContainsFunc(s.Matchers, func(m selector.Matcher) bool { return m.Label == "pod" && m.Op == selector.Like }),
+				byPod: picksPods(s),
 				rate:  func(w Window) float64 { return w.Tiers[tier.Name].CPU.Or(0) },
 			})
 		}
 	}
+}
+
+func picksPods(s selector.Selector) bool {
+	return slices.ContainsFunc(s.Matchers, func(m selector.Matcher) bool { return m.Label == "pod" && m.Op == selector.Like })
 }
 
 func (r *recipe) addRequestLoad(name string, tier int, requests config.Requests, rate func(Window) float64) {
@@ -73,7 +77,7 @@ func (r *recipe) addLoad(l load) {
 	case len(r.loads) > 0:
 		l.down = r.loads[0].down
 	default: // one query for all services
-		l.down = r.add(name, series.Query{Func: series.Down, Selector: selector.Selector{Metric: "up"}, By: targetLabels[:2]})
+		l.down = r.add(name, series.Query{Func: series.Down, Selector: selector.Selector{Metric: "up"}, By: targetLabels})
 	}
 	r.loads = append(r.loads, l)
 }

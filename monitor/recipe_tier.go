@@ -156,6 +156,10 @@ func (r *recipe) addGauge(name string, s config.Signal) gauge {
 	f := series.Current
 	if s.Aggregate == "max" {
 		f = series.CurrentMax
+	} else if s.Selector != "" && !r.scraping {
+		if up := r.parse(s.Selector); up.Metric == "up" && picksPods(up) { // a pod may be scraped on several ports
+			return gauge{query: r.addSignal(name, s, series.CurrentMax, "pod")}
+		}
 	}
 	return gauge{r.addSignal(name, s, f), r.addSignal(name, config.Signal{Selector: s.Fallback}, f), f == series.CurrentMax}
 }

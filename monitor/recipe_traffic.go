@@ -183,7 +183,8 @@ type sortedTraffic struct {
 
 // counterRows are those of a counter beside the requests.
 type counterRows struct {
-	byClass   [][]series.Row // nil without any rows
+	answered  bool           // every query was, in full
+	byClass   [][]series.Row // nil without any query
 	unclassed []series.Row   // they have none of the class labels
 }
 
@@ -235,11 +236,12 @@ func (t *trafficRecipe) isFailure(row series.Row) bool {
 }
 
 func (s *sortedTraffic) sortCounter(queries []ref) (c counterRows) {
+	if len(queries) > 0 {
+		c.answered, c.byClass = true, make([][]series.Row, len(s.classes))
+	}
 	for _, query := range queries {
+		c.answered = c.answered && !query.failed(s.answers) && s.answers[query-1].Warning == ""
 		for _, row := range query.rows(s.answers) {
-			if c.byClass == nil {
-				c.byClass = make([][]series.Row, len(s.classes))
-			}
 			rows := &c.unclassed
 			if slices.ContainsFunc(s.labels, func(label string) bool { return row.Labels.Get(label) != "" }) {
 				rows = &c.byClass[s.classOf(row.Labels)]

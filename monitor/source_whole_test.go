@@ -3,7 +3,12 @@ package monitor
 import (
 	"fmt"
 	"math"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -58,6 +63,19 @@ func unevenHistory() *promtest.History {
 		ready(job, during(0, 59, 2, 1))
 	}
 	target("exported", "a", total(100, 4, 1, always), always)
+	target("rolled", "a", total(100, 4, 1, before), before)
+	target("rolled", "b", func(step int) float64 { return during(64, 160, 1, nan)(step) * 1500 * float64(step-step%4-60) }, always)
+	target("skipped", "a", total(100, 1, 1, during(60, 61, nan, 1)), always)
+	// The second replica's scrapes fail from its birth. Elsewhere a target that is down is no replica.
+	h.Counter(`done_total{job="unborn",instance="a"}`, during(0, 59, 100, 50))
+	h.Gauge(`up{job="unborn",instance="b"}`, during(60, 160, 0, nan))
+	ready("unborn", during(0, 59, 1, 2))
+	target("spare", "a", total(100, 1, 1, always), always)
+	h.Gauge(`up{job="spare",instance="b"}`, flat(0))
+	ready("spare", always)
+	target("proxied", "a", total(100, 1, 1, always), always)
+	h.Gauge(`up{job="proxied",instance="b"}`, flat(0))
+	ready("proxied", flat(6))
 	target("sparse", "a", total(100, 1, 8, always), always)
 	target("halfmin", "a", total(100, 1, 2, always), always)
 	target("quiet", "a", total(1.0/60, 4, 1, always), always)
@@ -77,7 +95,7 @@ func unevenHistory() *promtest.History {
 func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 	t.Parallel()
 	h := unevenHistory()
-	url := promtest.Prometheus(t, promtest.Options{History: h}).URL
+	server := promtest.Prometheus(t, promtest.Options{History: h}).URL
 	cases := map[string]struct {
 		seconds    float64
 		from, till int // the steps that must be partial
@@ -92,12 +110,17 @@ func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 		"unheard":   {60, 62, 160, 161},
 		"scaled":    {60, 0, 0, 0},
 		"exported":  {195, 0, 0, 0},
+		"rolled":    {195, 64, 75, 82},
+		"skipped":   {60, 61, 61, 67},
+		"unborn":    {60, 60, 160, 161},
+		"spare":     {60, 0, 0, 0},
+		"proxied":   {60, 0, 0, 0},
 		"sparse":    {480, 0, 0, 0},
 		"halfmin":   {120, 0, 0, 0},
 		"quiet":     {60, 0, 0, 0},
 		"waking":    {60, 0, 0, 0},
 	}
-	text := "prometheus: {url: " + url + ", offset: 1ms}\nservices:"
+	text := "prometheus: {url: " + server + ", offset: 1ms}\nservices:"
 	for job := range cases {
 		tier := fmt.Sprintf(`{name: app, replicas: 'ready{job=%q}'}`, job)
 		if job == "unheard" || job == "scaled" {
@@ -114,6 +137,8 @@ func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 			t.Errorf("%s %s, step %d: not partial at %v/s", how, job, step, rate)
 		case w.Partial && (step < 60 || step >= c.whole):
 			t.Errorf("%s %s, step %d: partial, as %s", how, job, step, w.Doubt)
+		case !w.Partial && job == "skipped" && rate < 90:
+			t.Errorf("%s %s, step %d: a steady 100/s reads %v", how, job, step, rate)
 		case !w.Partial && job != "quiet" && job != "waking" && job != "halved" && (step < 60 || step > 64) && math.Abs(rate-100) > 0.01:
 			t.Errorf("%s %s, step %d: a steady 100/s reads %v", how, job, step, rate)
 		}
@@ -126,10 +151,10 @@ func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 		}
 	}
 	err := source.History(t.Context(), h.At(50), h.End(), func(job string, w Window) error {
-		if job != "exported" { // its samples lie on the grid
+		if job != "exported" && job != "rolled" { // their samples lie on the grid
 			check("past", job, int(w.Time.Sub(epoch)/h.Step), w)
 		} else if w.Seconds != 195 {
-			t.Errorf("a past window of exported is %v s", w.Seconds)
+			t.Errorf("a past window of %s is %v s", job, w.Seconds)
 		}
 		return nil
 	})
@@ -178,5 +203,47 @@ func TestScraperWidensItsWindowForASlowExporter(t *testing.T) {
 				t.Errorf("%v/s, pass %d: %+v", rate, pass, w)
 			}
 		}
+	}
+}
+
+func TestSeriesThatOnlySeemToBeMissing(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 15 * time.Second, Steps: 40}
+	h.Counter(`done_total{job="app"}`, flat(100))
+	for _, pod := range []string{"qdcxt", "vkcjl"} {
+		labels := `{job="app",namespace="n",pod="app-7d764666f9-` + pod + `",instance="` + pod
+		h.Counter("process_cpu_seconds_total"+labels+`:80"}`, flat(0.5))
+		h.Gauge("up"+labels+`:80"}`, flat(1))
+		h.Gauge("up"+labels+`:15090"}`, flat(1))
+	}
+	const text = "prometheus: {url: %s}\nservices: [{name: s, namespace: n, requests: {rate: done_total, errors: failed_total}, tiers: [{name: app, presets: [process]}]}]"
+	w := collect(t.Context(), sourceOf(t, text, promtest.Prometheus(t, promtest.Options{History: h}).URL), h.End())["s"]
+	if w.Partial || w.Classes["all"].Errors != Read(0) || w.Tiers["app"].Replicas != Read(2) {
+		t.Errorf("two pods with two ports each, and no error yet, gave %+v", w)
+	}
+}
+
+func TestWindowsAreDoubtedUntilThePaceOfTheirSeriesIsKnown(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 15 * time.Second, Steps: 60}
+	h.Gauge("done_total", total(100, 4, 1, flat(1)))
+	target, _ := url.Parse(promtest.Prometheus(t, promtest.Options{History: h}).URL)
+	var mended atomic.Bool
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.Contains(r.FormValue("query"), "changes(") && !mended.Load() {
+			http.Error(w, "out of order", http.StatusBadRequest)
+			return
+		}
+		get, _ := http.NewRequestWithContext(r.Context(), http.MethodGet, r.URL.Path+"?"+r.Form.Encode(), nil)
+		httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, get)
+	}))
+	defer server.Close()
+	source := sourceOf(t, "prometheus: {url: %s}\nservices: [{name: s, requests: {rate: done_total}}]", server.URL)
+	for step := 45; step <= 55; step++ {
+		w := collect(t.Context(), source, h.At(step).Add(time.Second))["s"]
+		if right := w.Seconds == 195; w.Partial == right || step == 55 && !right {
+			t.Errorf("step %d: %+v", step, w)
+		}
+		mended.Store(true)
 	}
 }

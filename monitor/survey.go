@@ -139,7 +139,7 @@ func (w *watch) learn(answers [2][]series.Answer, times promapi.Times) error {
 	found := make([][]cadence, len(w.loads))
 	for point := range times.Points {
 		for i, targets := range w.tallies(answers, point) {
-			if c := cadenceOf(targets, span, w.loads[i].jump); c.step > 0 {
+			if c := cadenceOf(targets, span, w.loads[i].jump, w.cadences[i]); c.step > 0 {
 				found[i] = append(found[i], c)
 			}
 			for key := range targets {

@@ -63,7 +63,7 @@ func (w *watch) fitWindow() {
 	}
 }
 
-// vet marks a window whose rates may read low. Windows must come in order.
+// vet marks a window whose rates may read low, or corrects them. Windows must come in order.
 func (w *watch) vet(window *Window, answers []series.Answer, point int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -79,10 +79,15 @@ func (w *watch) vet(window *Window, answers []series.Answer, point int) {
 			w.cadences[i].notePeriods(l.period.rows(answers), w.interval)
 		}
 		if r, trusted := w.rollOf(l, w.cadences[i], window, answers, point); trusted {
-			if doubt := w.censuses[i].take(&r); doubt != "" {
+			if doubt, shortfall := w.censuses[i].take(&r); doubt != "" {
 				window.doubt(l.name + ": " + doubt)
+			} else if shortfall > 0 {
+				window.makeUpCPU(w.tiers[l.tier].name, shortfall)
 			}
 		}
+	}
+	if !w.scraping && len(w.loads) > 0 && w.began.IsZero() {
+		window.doubt("how often its series change is not known yet")
 	}
 	if w.scraping {
 		if w.fitWindow(); w.widened != "" && window.Seconds < (w.window-w.interval/2).Seconds() {
@@ -106,19 +111,26 @@ func (w *watch) noteReplicas(window *Window) {
 
 func (w *watch) rollOf(l *load, c cadence, window *Window, answers []series.Answer, point int) (r roll, trusted bool) {
 	r = roll{
-		at: window.Time, window: w.window, interval: w.interval, step: cmp.Or(c.step, w.window/2),
+		at: window.Time, window: w.window, interval: w.interval, cadence: cadence{step: cmp.Or(c.step, w.window/2), change: c.change},
 		point: point, down: l.down.rows(answers), level: l.rate(*window), shrank: window.Time,
 	}
 	if l.tier >= 0 {
-		r.shrank = w.shrank[l.tier]
+		r.ready, r.shrank = w.replicas[l.tier:l.tier+1], w.shrank[l.tier]
 	} else if len(w.shrank) > 0 {
-		r.shrank = slices.MaxFunc(w.shrank, time.Time.Compare)
+		r.ready, r.shrank = w.replicas, slices.MaxFunc(w.shrank, time.Time.Compare)
 	}
 	if l.byPod && window.Tiers[w.tiers[l.tier].name].CPU.Known() { // without any, the signal is plainly missing
 		r.pods = window.Tiers[w.tiers[l.tier].name].Replicas.Or(0)
 	}
 	r.stamps, trusted = l.stampRows(answers)
 	return r, trusted
+}
+
+// makeUpCPU adds the share that rate() left out.
+func (w *Window) makeUpCPU(tier string, shortfall float64) {
+	t := w.Tiers[tier]
+	t.CPU = Read(t.CPU.Or(0) / (1 - min(shortfall, 0.5))).tidy()
+	w.Tiers[tier] = t
 }
 
 // mend takes the latencies out of a window that reaches into a time without any series.
