@@ -23,6 +23,8 @@ type ClassRecord struct {
 	Signals    habits `json:"signals"`
 	// Timed is set once a mean latency has been measured.
 	Timed bool `json:"timed,omitempty"`
+	// Rare is set while the last window with a rate had only a few requests.
+	Rare bool `json:"rare,omitempty"`
 	// Body is about the lowest that the mean has been, as a share of the percentile that has the objective.
 	Body float64 `json:"body,omitempty"`
 
@@ -154,9 +156,15 @@ func (c *ClassRecord) withoutStrays(mean float64, seen model.Latency, requests f
 
 // checkSignals reports whether the class's load is known.
 func (c *ClassRecord) checkSignals(seen monitor.ClassWindow, o *Observation) bool {
-	noRate := c.Signals.missed(signals.Rate.Key, seen.Rate.Known(), o.Time)
+	// New pods have no series for a class until its first request, so a rare one vanishes in a rollout.
+	const fewRequests = 5
+	if rate, known := seen.Rate.Get(); known {
+		c.Rare = (rate+seen.Errors.Or(0))*o.Seconds < fewRequests
+	}
+	resting := c.Rare && !seen.Rate.Known()
+	noRate := !resting && c.Signals.missed(signals.Rate.Key, seen.Rate.Known(), o.Time)
 	noUsers := c.Signals.missed(signals.Users.Key, seen.Users.Known(), o.Time)
-	noErrors := c.Signals.missed(signals.Errors.Key, seen.Errors.Known(), o.Time)
+	noErrors := !resting && c.Signals.missed(signals.Errors.Key, seen.Errors.Known(), o.Time)
 	// A class with next to no requests has no latency, and that is no gap in the data.
 	timed := seen.Latency != model.Latency{}
 	noLatency := (timed || seen.Rate.Or(0)*o.Seconds >= 2) && c.Signals.missed(signals.Latency, timed, o.Time)

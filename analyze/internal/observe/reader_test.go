@@ -40,6 +40,23 @@ func TestReaderMissesWhatIsUsualUntilReset(t *testing.T) {
 	}
 }
 
+func TestOnlyARareClassMayVanish(t *testing.T) {
+	for rate, whole := range map[float64]bool{0: true, 0.01: true, 2: false} {
+		service := observetest.Service()
+		service.Classes = append(service.Classes, config.Class{Name: "export"})
+		f := observetest.NewFeed()
+		f.Arrange(&service)
+		for i := range 3 {
+			w := observetest.Usual.At(i)
+			w.Classes["export"] = monitor.ClassWindow{Rate: monitor.Read(rate), Errors: monitor.Read(0)}
+			f.Read(w, observetest.Interval)
+		}
+		if o, _ := f.Read(observetest.Usual.At(3), observetest.Interval); o.LoadKnown != whole || (o.Missing == "") != whole {
+			t.Errorf("after %v/s: %q, and the load is known: %v", rate, o.Missing, o.LoadKnown)
+		}
+	}
+}
+
 func TestArrangeKnowsWhenThePastNoLongerApplies(t *testing.T) {
 	for name, c := range map[string]struct {
 		edit  func(*config.Service)
