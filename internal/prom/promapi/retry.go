@@ -26,8 +26,9 @@ func (c *Client) Patient() *Client {
 	return &patient
 }
 
+// isBusy includes 500, which a querier gives while one of its stores restarts.
 func isBusy(status int) bool {
-	return status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable || status == http.StatusBadGateway
+	return status == http.StatusTooManyRequests || status == http.StatusInternalServerError || status == http.StatusBadGateway || status == http.StatusServiceUnavailable
 }
 
 func (c *Client) send(ctx context.Context, path string, form url.Values) (status int, body []byte, err error) {
