@@ -94,6 +94,19 @@ func TestAServerThatListsNoMetrics(t *testing.T) {
 	}
 }
 
+func TestAnApplicationsOwnHistogramLeavesOutStreamsAndProbes(t *testing.T) {
+	t.Parallel()
+	h, flat := &promtest.History{Start: end, Step: 15 * time.Second, Steps: 40}, promtest.Flat
+	h.Histogram(`http_request_seconds{job="chat",handler="/graphql",code="200"}`, flat(100), flat(0.02))
+	h.Histogram(`http_request_seconds{job="chat",handler="/graphql",code="101"}`, flat(0.2), flat(300))
+	h.Histogram(`http_request_seconds{job="chat",handler="/healthz",code="200"}`, flat(3), flat(0.001))
+	h.Histogram(`http_request_seconds{job="idle",handler="/metrics",code="200"}`, flat(1), flat(0.001))
+	c, text := discovered(t, h)
+	if !strings.Contains(text, "now 100/s, mean 20ms") || len(c.Services[0].Classes) != 1 || !strings.Contains(text, "now 1/s") {
+		t.Error(text)
+	}
+}
+
 func TestSparseSamplesAndBorrowedNames(t *testing.T) {
 	t.Parallel()
 	h := &promtest.History{Start: end, Step: 2 * time.Minute, Steps: 10}

@@ -96,11 +96,32 @@ func (s *survey) plainService(c cluster, job place, metric string, nameIsShared 
 		return ""
 	}
 	v.classLabel, v.errorLabel = first(classLabels, regexp.MustCompile(`.`)), first(errorLabels, regexp.MustCompile(`^[1-5]..$`))
+	v.histogram = v.histogram.With(v.exclusions(rows)...)
 	for _, row := range rows {
 		v.rate += row.Values[0]
 	}
 	v.summary = len(s.ask("count(%s)", v.histogram.With(s.scope...).With(selector.Matcher{Label: "quantile", Op: selector.NotEqual}))) > 0
 	return v
+}
+
+// exclusions leave out what the presets do: WebSockets, which are timed over their whole life, and the probes
+// among the rows, unless those are all that there is.
+func (v *service) exclusions(rows []series.Row) (matchers []selector.Matcher) {
+	if v.errorLabel != "" {
+		matchers = append(matchers, selector.Matcher{Label: v.errorLabel, Op: selector.NotEqual, Value: "101"})
+	}
+	isProbe := regexp.MustCompile("^(?:" + preset.Probes + ")$")
+	var probes []string
+	for _, row := range rows {
+		if route := row.Labels.Get(v.classLabel); isProbe.MatchString(route) {
+			probes = append(probes, regexp.QuoteMeta(route))
+		}
+	}
+	if 0 < len(probes) && len(probes) < len(rows) {
+		slices.Sort(probes)
+		matchers = append(matchers, selector.Matcher{Label: v.classLabel, Op: selector.NotLike, Value: strings.Join(slices.Compact(probes), "|")})
+	}
+	return matchers
 }
 
 // findProcess looks for a tier's CPU and replicas in the job of the same name.
