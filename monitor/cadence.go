@@ -22,9 +22,9 @@ func (c cadence) windowFor(configured time.Duration) time.Duration {
 	}
 	// The samples then span whole periods. Any other span holds now one jump more and now one less.
 	period := max(c.change, c.step)
-	for periods := time.Duration(3); periods <= 5; periods++ {
-		if c.step == 0 || periods*period%c.step == 0 {
-			return max(configured, periods*period+c.step)
+	for span := 3 * period; span <= 5*period; span += period {
+		if c.step == 0 || span%c.step == 0 {
+			return max(configured, span+c.step)
 		}
 	}
 	return max(configured, 3*period+c.step)
