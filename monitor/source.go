@@ -67,6 +67,23 @@ func NewSource(c *config.Config) (*Source, error) {
 	return s, nil
 }
 
+// Succeed takes over what an earlier source of the same Prometheus knows of the services that both have: the pace of
+// their series, and which targets are missing. Call it before the first Collect. A scraper starts afresh.
+func (s *Source) Succeed(earlier *Source) {
+	if s.client == nil || earlier.client == nil {
+		return
+	}
+	known := make(map[string]*watch, len(earlier.watches))
+	for _, w := range earlier.watches {
+		known[w.service.Name] = w
+	}
+	for _, w := range s.watches {
+		if before := known[w.service.Name]; before != nil && watchesAlike(before, w) {
+			w.memory = before.memory
+		}
+	}
+}
+
 // Close releases connections and watches.
 func (s *Source) Close() {
 	if s.scraper != nil {

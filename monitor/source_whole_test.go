@@ -146,6 +146,11 @@ func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 	source := sourceOf(t, "%s", text)
 	// A Prometheus before version 3 counts a sample on a range's very start, which real scrapes do not hit.
 	for step := 50; step <= 160; step++ {
+		if step%20 == 10 { // as at a reload
+			earlier := source
+			source = sourceOf(t, "%s", text)
+			source.Succeed(earlier)
+		}
 		for job, got := range collect(t.Context(), source, h.At(step).Add(time.Second)) {
 			check("live", job, step, got.Window)
 		}

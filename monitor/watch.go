@@ -16,7 +16,11 @@ import (
 type watch struct {
 	*recipe
 	configured, interval time.Duration
+	*memory
+}
 
+// memory is the part of a watch that outlasts a reload.
+type memory struct {
 	mu       sync.Mutex
 	window   time.Duration
 	widened  string    // why it is not the configured one
@@ -32,11 +36,16 @@ type watch struct {
 }
 
 func newWatch(r *recipe, window, interval time.Duration) *watch {
-	return &watch{
-		recipe: r, configured: window, interval: interval, window: window,
-		cadences: make([]cadence, len(r.loads)), censuses: make([]census, len(r.loads)),
+	return &watch{recipe: r, configured: window, interval: interval, memory: &memory{
+		window: window, cadences: make([]cadence, len(r.loads)), censuses: make([]census, len(r.loads)),
 		replicas: make([]float64, len(r.tiers)), shrank: make([]time.Time, len(r.tiers)),
-	}
+	}}
+}
+
+// watchesAlike reports whether what was learned of one's counters holds for the other's.
+func watchesAlike(a, b *watch) bool {
+	return a.configured == b.configured && a.interval == b.interval && len(a.tiers) == len(b.tiers) &&
+		slices.EqualFunc(a.loads, b.loads, func(a, b load) bool { return a.name == b.name && a.selectors[0].String() == b.selectors[0].String() })
 }
 
 func groupsOf(watches []*watch) []series.Group {

@@ -62,6 +62,11 @@ func (l *Loop) prepareSource(f, old *fleet) error {
 	}
 	source, err := l.options.NewSource(is)
 	f.source = &sharedSource{Source: source}
+	if next, ok := source.(*monitor.Source); ok && err == nil && sameSettings {
+		if earlier, ok := old.source.Source.(*monitor.Source); ok {
+			next.Succeed(earlier)
+		}
+	}
 	return err
 }
 
