@@ -33,13 +33,14 @@ func (r *recipe) addLoads() {
 		return total
 	})
 	for i, tier := range r.service.Tiers {
-		r.addRequestLoad(tier.Name+" requests", i, tier.Requests, func(w Window) float64 { return w.Tiers[tier.Name].Rate.Or(0) })
+		name := tier.Name // so that the functions below do not keep a copy of the whole tier
+		r.addRequestLoad(name+" requests", i, tier.Requests, func(w Window) float64 { return w.Tiers[name].Rate.Or(0) })
 		if tier.CPU.Selector != "" {
 			s := r.parse(tier.CPU.Selector)
 			r.addLoad(load{
-				name: tier.Name + " cpu", tier: i, selectors: []selector.Selector{s}, jump: cpuJump,
+				name: name + " cpu", tier: i, selectors: []selector.Selector{s}, jump: cpuJump,
 				byPod: picksPods(s),
-				rate:  func(w Window) float64 { return w.Tiers[tier.Name].CPU.Or(0) },
+				rate:  func(w Window) float64 { return w.Tiers[name].CPU.Or(0) },
 			})
 		}
 	}

@@ -77,7 +77,7 @@ a bad one leaves the old one running. SIGTERM or an interrupt stops the daemon c
 
 // gcPercent is how far the heap grows between collections. Nearly all of it is knowledge that
 // stays, so Go's default of 100 would double a large fleet's memory for the sake of a pass's garbage.
-const gcPercent = 17
+const gcPercent = 14
 
 func runDaemon(cmd *cobra.Command, options daemon.Options) error {
 	if os.Getenv("GOGC") == "" {
