@@ -77,6 +77,40 @@ func TestABusyServerIsAskedAgainWhenItSays(t *testing.T) {
 	})
 }
 
+func TestHistoryOutlastsAPassingFault(t *testing.T) {
+	faults := map[string]func(http.ResponseWriter){
+		"fails":    func(w http.ResponseWriter) { w.WriteHeader(http.StatusInternalServerError) },
+		"hangs up": func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
+		"stops halfway": func(w http.ResponseWriter) {
+			w.Header().Set("Content-Length", "1000")
+			_, _ = io.WriteString(w, `{"status":`)
+		},
+	}
+	for name, fault := range faults {
+		for _, times := range []int32{1, 100} {
+			var queries atomic.Int32
+			address := serve(t, func(w http.ResponseWriter, r *http.Request) {
+				if queries.Add(1) <= times {
+					fault(w)
+					return
+				}
+				_, _ = fmt.Fprintf(w, `{"status":"success","data":{"resultType":"matrix","result":[{"metric":{},"values":[[%s,"4"]]}]}}`, r.FormValue("start"))
+			})
+			synctest.Test(t, func(t *testing.T) {
+				var rate Reading
+				source := sourceOf(t, "prometheus: {url: 'http://%s'}\nservices: [{name: s, requests: {rate: {query: x}}}]", address)
+				err := source.History(t.Context(), time.Now(), time.Now(), func(_ string, w Window) error {
+					rate = w.Classes["all"].Rate
+					return nil
+				})
+				if passes := times == 1; (err == nil) != passes || (rate == Read(4)) != passes {
+					t.Errorf("a server that %s %d times gave %v after %d queries: %v", name, times, rate, queries.Load(), err)
+				}
+			})
+		}
+	}
+}
+
 func TestAWarningReachesOnlyThoseItIsAbout(t *testing.T) {
 	var queries atomic.Int32
 	var culprit atomic.Value

@@ -3,11 +3,14 @@ package promapi
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"strconv"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -19,7 +22,7 @@ const (
 	longestPause = 5 * time.Minute
 )
 
-// Patient is the same client for work that has no next pass. It tries a busy server again even without a Retry-After.
+// Patient is the same client for work that has no next pass. It tries again even without a Retry-After.
 func (c *Client) Patient() *Client {
 	patient := *c
 	patient.patient = true
@@ -31,11 +34,17 @@ func isBusy(status int) bool {
 	return status == http.StatusTooManyRequests || status == http.StatusInternalServerError || status == http.StatusBadGateway || status == http.StatusServiceUnavailable
 }
 
+// wasDropped leaves out a refused connection, so that a wrong address fails at once.
+func wasDropped(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET)
+}
+
 func (c *Client) send(ctx context.Context, path string, form url.Values) (status int, body []byte, err error) {
 	for attempt := 1; ; attempt++ {
 		status, body, err = c.attempt(ctx, path, form)
 		// Prometheus also answers 503 to a query that ran out of time, which would only do so again.
-		if !isBusy(status) || attempt == mostAttempts || bytes.Contains(body, []byte(`"errorType":"timeout"`)) {
+		busy := isBusy(status) && !bytes.Contains(body, []byte(`"errorType":"timeout"`))
+		if mayPass := busy || wasDropped(err); !mayPass || attempt == mostAttempts {
 			return status, body, err
 		}
 		if c.pause.left() <= 0 {
