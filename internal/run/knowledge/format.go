@@ -14,7 +14,8 @@ import (
 	"github.com/apemd/apemd/monitor"
 )
 
-// format goes up whenever an older release could misread the store, the snapshots' content included.
+// format goes up whenever an older release could misread the store. A snapshot's state has a version of
+// its own, so that after a rollback apemd learns afresh and does not exit.
 //
 // Format 1 has three buckets. In "meta", "format" is the number in decimal. "snapshots" maps a service's
 // name to a line of JSON (snapshotHeader) followed by its state. "journal" maps a big-endian batch number
