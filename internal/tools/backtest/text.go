@@ -51,6 +51,9 @@ func (r *Report) WriteText(w io.Writer) error {
 		_ = cells.Flush() // into memory
 		out.WriteString(wrap(t.Foot, ""))
 	}
+	if r.Shapes.Tiers == nil {
+		out.WriteString("\n" + wrap(r.Shapes.Summary, ""))
+	}
 	out.WriteString("\n" + wrap(estimateNote, "  "))
 	for _, note := range r.Notes {
 		out.WriteString(wrap("- "+note, "  "))
