@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -47,18 +47,11 @@ func (e *UnreachableError) Error() string {
 	case e.Class == "":
 		return "no allowed size carries the load: " + e.why
 	case math.IsInf(e.Best, 1):
-		return fmt.Sprintf("no allowed size gives %s a %s of %s: %s", e.Class, e.Stat, spellTime(e.Objective), e.why)
+		return fmt.Sprintf("no allowed size gives %s a %s of %s: %s", e.Class, e.Stat, words.Seconds(e.Objective), e.why)
 	default:
 		return fmt.Sprintf("no allowed size gives %s a %s of %s; the best is %s: %s",
-			e.Class, e.Stat, spellTime(e.Objective), spellTime(e.Best), e.why)
+			e.Class, e.Stat, words.Seconds(e.Objective), words.Seconds(e.Best), e.why)
 	}
-}
-
-func spellTime(seconds float64) string {
-	if seconds < 0.9995 {
-		return strconv.FormatFloat(seconds*1000, 'g', 4, 64) + "ms"
-	}
-	return strconv.FormatFloat(seconds, 'g', 4, 64) + "s"
 }
 
 func (p *problem) overloaded(tier int) error {
@@ -112,9 +105,9 @@ func (p *problem) unreachable(replicas []int) error {
 
 	switch floor, t := idle.Classes[0].At(miss.Stat), p.Tiers[waitsAt]; {
 	case floor > e.Objective && e.Tier == "":
-		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all, with a delay of %s outside the tiers", spellTime(floor), spellTime(longest))
+		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all, with a delay of %s outside the tiers", words.Seconds(floor), words.Seconds(longest))
 	case floor > e.Objective:
-		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all; its largest demand is %s, at %s", spellTime(floor), spellTime(longest), e.Tier)
+		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all; its largest demand is %s, at %s", words.Seconds(floor), words.Seconds(longest), e.Tier)
 	case replicas[waitsAt] == p.most[waitsAt]:
 		e.Cause, e.Tier = AtMaxReplicas, t.Name
 		e.why = fmt.Sprintf("it waits longest at %s, which is at its max_replicas of %d", t.Name, replicas[waitsAt])

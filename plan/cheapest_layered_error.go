@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -65,9 +66,9 @@ func (p *problem) explainLayered(e *UnreachableError, class int, loaded, idle mo
 	}
 	switch floor := idle.Classes[0].At(e.Stat); {
 	case floor > e.Objective && e.Tier == "":
-		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all, with a delay of %s outside the tiers", spellTime(floor), spellTime(longest))
+		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all, with a delay of %s outside the tiers", words.Seconds(floor), words.Seconds(longest))
 	case floor > e.Objective:
-		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all; its longest work and wait is %s, at %s", spellTime(floor), spellTime(longest), e.Tier)
+		e.Cause, e.why = TooSlow, fmt.Sprintf("it takes %s with no queueing at all; its longest work and wait is %s, at %s", words.Seconds(floor), words.Seconds(longest), e.Tier)
 	case t.Replicas == p.most[waitsAt]:
 		e.Cause, e.Tier, e.why = AtMaxReplicas, t.Name, fmt.Sprintf("it waits longest %s which is at its max_replicas of %d", where, t.Replicas)
 	default:

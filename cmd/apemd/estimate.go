@@ -7,13 +7,13 @@ import (
 	"io"
 	"io/fs"
 	"maps"
-	"math"
 	"slices"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/apemd/apemd/analyze"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/monitor"
 )
 
@@ -114,9 +114,9 @@ func printEstimates(w io.Writer, e analyze.Estimates) error {
 	for _, class := range slices.Sorted(maps.Keys(e.Demand)) {
 		interval := "unknown"
 		if i, known := e.Interval[class]; known {
-			interval = demandText(i.Low) + " to " + demandText(i.High)
+			interval = words.Seconds(i.Low) + " to " + words.Seconds(i.High)
 		}
-		fmt.Fprintf(out, "%s\t%d\t%s\t%s\n", class, e.Requests[class], demandText(e.Demand[class]), interval)
+		fmt.Fprintf(out, "%s\t%d\t%s\t%s\n", class, e.Requests[class], words.Seconds(e.Demand[class]), interval)
 	}
 	fmt.Fprintf(out, "\nMethod: %s", e.Method)
 	if e.Reason != "" {
@@ -124,17 +124,4 @@ func printEstimates(w io.Writer, e analyze.Estimates) error {
 	}
 	fmt.Fprintln(out, ".")
 	return out.Flush()
-}
-
-// demandText has three digits, in a form that the config and model files read.
-func demandText(seconds float64) string {
-	value, unit := 1000*seconds, "ms"
-	if seconds >= 1 {
-		value, unit = seconds, "s"
-	}
-	decimals := 0
-	if value > 0 {
-		decimals = min(max(0, 2-int(math.Floor(math.Log10(value)))), 6)
-	}
-	return fmt.Sprintf("%.*f%s", decimals, value, unit)
 }

@@ -4,9 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/apemd/apemd/internal/words"
 )
 
 // Advice says which cores and workers would hold a service's objectives for less. It is never applied.
@@ -54,10 +55,10 @@ func Summarize(changes []Change, saving float64) string {
 	for _, c := range changes {
 		var tier []string
 		if c.Advised.Workers != c.Present.Workers {
-			tier = append(tier, fmt.Sprintf("%s in place of %d", count(float64(c.Advised.Workers), "worker"), c.Present.Workers))
+			tier = append(tier, fmt.Sprintf("%s in place of %d", words.Count(c.Advised.Workers, "worker"), c.Present.Workers))
 		}
 		if c.Advised.Cores != c.Present.Cores {
-			tier = append(tier, fmt.Sprintf("a limit of %s in place of %.4g", count(c.Advised.Cores, "core"), c.Present.Cores))
+			tier = append(tier, fmt.Sprintf("a limit of %s in place of %.4g", words.Count(c.Advised.Cores, "core"), c.Present.Cores))
 		}
 		parts = append(parts, fmt.Sprintf("%s at %s", strings.Join(tier, " and "), c.Tier))
 	}
@@ -80,9 +81,9 @@ func (a Advice) String() string {
 // Basis says how long a load the advice rests on.
 func (a Advice) Basis() string {
 	if a.Seconds < 2*time.Hour.Seconds() {
-		return count(math.Round(a.Seconds/60), "minute") + " of load"
+		return words.Count(math.Round(a.Seconds/60), "minute") + " of load"
 	}
-	return count(math.Round(a.Seconds/3600), "hour") + " of load"
+	return words.Count(math.Round(a.Seconds/3600), "hour") + " of load"
 }
 
 // Evidence says how far the change is from what has been seen.
@@ -98,20 +99,13 @@ func (b Build) String() string { return Describe(b.Cores, float64(b.Workers)) }
 
 // Replicas says how many the shape needs.
 func (b Build) Replicas() string {
-	return fmt.Sprintf("%s on average, %d at the peak", count(b.MeanReplicas, "replica"), b.PeakReplicas)
+	return fmt.Sprintf("%s on average, %d at the peak", words.Count(b.MeanReplicas, "replica"), b.PeakReplicas)
 }
 
 // Describe spells a shape. Workers of 0 are no pool.
 func Describe(cores, workers float64) string {
 	if workers == 0 {
-		return count(cores, "core")
+		return words.Count(cores, "core")
 	}
-	return count(cores, "core") + " and " + count(workers, "worker")
-}
-
-func count(n float64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return strconv.FormatFloat(math.Round(n*1e6)/1e6, 'f', -1, 64) + " " + noun
+	return words.Count(cores, "core") + " and " + words.Count(workers, "worker")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Number has three significant digits, or all those of a larger whole number. Only a senselessly
@@ -65,6 +66,19 @@ func Span(d time.Duration) string {
 	}
 }
 
+// Count writes so many of a noun that takes a regular plural, such as "1 core" or "2 processes".
+// The number is exact but for rounding errors, as it may be a setting to copy.
+func Count[N int | float64](n N, noun string) string {
+	switch {
+	case n == 1:
+	case strings.HasSuffix(noun, "s"):
+		noun += "es"
+	default:
+		noun += "s"
+	}
+	return strconv.FormatFloat(math.Round(float64(n)*1e6)/1e6, 'f', -1, 64) + " " + noun
+}
+
 // RoundUp is the first of 1, 2 and 5 times a power of ten that is at least x, which must be above 0.
 func RoundUp(x float64) float64 {
 	power := math.Pow(10, math.Floor(math.Log10(x)))
@@ -74,6 +88,26 @@ func RoundUp(x float64) float64 {
 		}
 	}
 	return 10 * power
+}
+
+// Wrap breaks text between words into lines of at most width characters.
+// The first line starts with first, and the others with rest.
+func Wrap(text string, width int, first, rest string) string {
+	var out strings.Builder
+	used := 0
+	for word := range strings.FieldsSeq(text) {
+		before := " "
+		switch {
+		case out.Len() == 0:
+			before = first
+		case used+1+utf8.RuneCountInString(word) > width:
+			out.WriteByte('\n')
+			before, used = rest, 0
+		}
+		out.WriteString(before + word)
+		used += utf8.RuneCountInString(before + word)
+	}
+	return out.String()
 }
 
 // Printable keeps a user's text from breaking a table or a comment, or steering the terminal.

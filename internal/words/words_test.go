@@ -22,6 +22,10 @@ func TestWords(t *testing.T) {
 		{words.Span(time.Minute), "1m"},
 		{words.Span(200 * time.Minute), "3h 20m"},
 		{words.Span(50 * time.Hour), "2d 2h"},
+		{words.Count(1, "core"), "1 core"},
+		{words.Count(0.1+0.2, "core"), "0.3 cores"},
+		{words.Count(2, "process"), "2 processes"},
+		{words.Wrap("één two  three unbreakable", 9, "- ", "  "), "- één two\n  three\n  unbreakable"},
 		{words.Number(words.RoundUp(0.021)), "0.05"},
 		{words.Number(words.RoundUp(51)), "100"},
 	} {

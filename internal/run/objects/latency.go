@@ -3,11 +3,11 @@ package objects
 import (
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/apemd/apemd/internal/run/loop"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -45,15 +45,10 @@ func latencyOf(s loop.ServiceView) (l latency) {
 
 // spell gives three digits, and nothing for 0, which is unknown.
 func spell(seconds float64) string {
-	unit := "s"
-	switch {
-	case seconds == 0:
+	if seconds == 0 {
 		return ""
-	case seconds < 1:
-		seconds, unit = 1000*seconds, "ms"
 	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(seconds, 'g', 3, 64), 64) // what was just printed parses
-	return strconv.FormatFloat(rounded, 'f', -1, 64) + unit
+	return words.Seconds(seconds)
 }
 
 // share is the latency over its objective, or its seconds without one. It is read from the text, which a new leader has too.

@@ -64,21 +64,10 @@ func (r *Report) WriteText(w io.Writer) error {
 
 // wrap breaks text into lines of 100 columns, and indents all but the first.
 func wrap(text, indent string) string {
-	var out, line string
-	for word := range strings.FieldsSeq(text) {
-		switch {
-		case line == "":
-			line = word
-		case len(line)+len(word) >= 100:
-			out, line = out+line+"\n", indent+word
-		default:
-			line += " " + word
-		}
-	}
-	if line == "" {
+	if text == "" {
 		return ""
 	}
-	return out + line + "\n"
+	return words.Wrap(text, 100, "", indent) + "\n"
 }
 
 func (r *Report) period() string {

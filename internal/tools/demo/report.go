@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/apemd/apemd/internal/step"
+	"github.com/apemd/apemd/internal/words"
 	"github.com/apemd/apemd/model"
 )
 
@@ -171,7 +172,7 @@ func (r *report) scaled(now time.Time, request scaleRequest, before int) {
 	}
 	*count++
 	change := fmt.Sprintf("%s scaled %s %d → %d", arrow, request.Tier, before, request.Replicas)
-	processes := counted(max(request.Replicas-before, before-request.Replicas), "process", "processes")
+	processes := words.Count(max(request.Replicas-before, before-request.Replicas), "process")
 	r.printf("%s%s: %s %s\n", indent, r.paint(cyan, change), verb, processes)
 }
 
@@ -199,9 +200,9 @@ func (r *report) summarize(now time.Time, judge *minuteJudge, used usage) {
 
 	held := "no window had ended yet"
 	if w := r.score.windows; w.total > 0 {
-		held = fmt.Sprintf("%d%% of the time (%d of %s", 100*w.held/w.total, w.held, counted(w.total, "window", "windows"))
+		held = fmt.Sprintf("%d%% of the time (%d of %s", 100*w.held/w.total, w.held, words.Count(w.total, "window"))
 		if minutes.total > 0 {
-			held += fmt.Sprintf(", %d of %s", minutes.held, counted(minutes.total, "minute", "minutes"))
+			held += fmt.Sprintf(", %d of %s", minutes.held, words.Count(minutes.total, "minute"))
 		}
 		held += ")"
 	}
@@ -210,7 +211,7 @@ func (r *report) summarize(now time.Time, judge *minuteJudge, used usage) {
 		used.replicaSeconds, float64(used.peak)*used.seconds, used.peak))
 	r.field("Changes", fmt.Sprintf("%d up, %d down", r.grown, r.shrunk))
 	if r.starved > 0 {
-		r.field("Machine too busy", "in "+counted(r.starved, "window", "windows"))
+		r.field("Machine too busy", "in "+words.Count(r.starved, "window"))
 	}
 }
 
@@ -246,22 +247,4 @@ func clock(d time.Duration) string {
 	return fmt.Sprintf("%d:%02d", seconds/60, seconds%60)
 }
 
-func counted(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprintf("%d %s", n, many)
-}
-
-// wrap breaks text between words into lines that begin with prefix.
-func wrap(prefix, text string) string {
-	var lines []string
-	for word := range strings.FieldsSeq(text) {
-		if last := len(lines) - 1; last >= 0 && len([]rune(lines[last]+word)) < lineWidth {
-			lines[last] += " " + word
-		} else {
-			lines = append(lines, prefix+word)
-		}
-	}
-	return strings.Join(lines, "\n")
-}
+func wrap(prefix, text string) string { return words.Wrap(text, lineWidth, prefix, prefix) }
