@@ -3,6 +3,7 @@
 package format
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -52,10 +53,12 @@ type Columns [Roles]string
 
 // Rule leaves out the records that are no requests.
 type Rule struct {
-	// Column and Values are alternatives with | between them. A value may end in *.
+	// Column and Values are alternatives with | between them. A value may start or end in *.
 	Column, Values string
 	// Only turns the rule round: records with any other value are left out.
 	Only bool
+	// Needed leaves out the records that lack the column too.
+	Needed bool
 	// Why is told to the user. Without it, such records are expected and pass in silence.
 	Why string
 }
@@ -63,12 +66,23 @@ type Rule struct {
 // Excludes reports whether a value of the rule's column leaves its record out.
 func (r *Rule) Excludes(value []byte) bool {
 	for wanted := range strings.SplitSeq(r.Values, "|") {
-		wanted, open := strings.CutSuffix(wanted, "*")
-		if table.IsWord(value, wanted) || open && table.IsWord(value[:min(len(value), len(wanted))], wanted) {
+		if fits(value, wanted) {
 			return !r.Only
 		}
 	}
 	return r.Only
+}
+
+func fits(value []byte, wanted string) bool {
+	wanted, anyStart := strings.CutPrefix(wanted, "*")
+	wanted, anyEnd := strings.CutSuffix(wanted, "*")
+	switch {
+	case anyStart && anyEnd:
+		return bytes.Contains(value, []byte(wanted))
+	case anyStart:
+		return bytes.HasSuffix(value, []byte(wanted))
+	}
+	return table.IsWord(value, wanted) || anyEnd && table.IsWord(value[:min(len(value), len(wanted))], wanted)
 }
 
 // Format is a row of the table.

@@ -38,7 +38,16 @@ var (
 	jmeterRules   = []Rule{
 		{Column: "responseMessage", Values: "Number of samples in transaction*", Why: "a transaction is the sum of other requests"},
 		{Column: "SampleCount", Values: "1", Only: true, Why: "the row sums several samples; run JMeter in another mode than Statistical"},
+		{Column: "responseCode", Values: "*ConnectException|*ConnectTimeoutException|*UnknownHostException", Why: unreached},
 	}
+	// k6 numbers the faults of DNS from 1100, and those of connecting from 1210.
+	k6Unreached = Rule{Column: "error_code|data.tags.error_code", Values: "11*|121*", Why: unreached}
+	vegetaRules = []Rule{{Column: "error", Values: "*dial tcp*", Why: unreached}}
+
+	// Traefik writes no 101 for a WebSocket, as the connection is taken over before any status is set.
+	traefikRules = []Rule{{Column: "DownstreamStatus", Values: "0", Why: "the status 0 marks a WebSocket or a stream that was cut off"}}
+	// Lograge writes Action Cable's events as it does requests, and jobs share its log.
+	logrageRules = []Rule{{Column: "controller", Values: "*Channel|*Connection", Needed: true, Why: "no controller served a request"}}
 
 	elbRules = []Rule{
 		// The balancer writes -1 for a step that did not happen.
@@ -49,6 +58,8 @@ var (
 )
 
 const (
+	unreached = "the request never reached a server"
+
 	csvCell = `"(?:[^"]|"")*"|[^,]*`
 
 	elbLine = `(?P<time>\d{4}-\S+Z) \S+ (?P<client>\S+) \S+ (?P<request_processing_time>[-.\d]+) (?P<target_processing_time>[-.\d]+) ` +
@@ -89,14 +100,14 @@ var formats = []*Format{
 	{
 		Name: "k6", Signs: []string{"metric_name", "timestamp", "metric_value"},
 		Columns: Columns{End: "timestamp", Duration: "metric_value", Class: "name"}, Unit: table.Millisecond,
-		Rules:  []Rule{{Column: "metric_name", Values: k6Requests, Only: true}},
+		Rules:  []Rule{{Column: "metric_name", Values: k6Requests, Only: true}, k6Unreached},
 		Advice: k6Advice, Finer: "run k6 with K6_CSV_TIME_FORMAT=unix_micro",
 	},
 	{
 		Name: "k6", Signs: []string{"metric", "type", "data.value|data.contains"},
 		Columns: Columns{End: "data.time", Duration: "data.value", Class: "data.tags.name", Path: "data.tags.url", Method: "data.tags.method", Status: "data.tags.status"},
 		Unit:    table.Millisecond,
-		Rules:   []Rule{{Column: "metric", Values: k6Requests, Only: true}, {Column: "type", Values: "Point", Only: true}},
+		Rules:   []Rule{{Column: "metric", Values: k6Requests, Only: true}, {Column: "type", Values: "Point", Only: true}, k6Unreached},
 		Advice:  k6Advice,
 	},
 	{Name: "k6's summary", Signs: []string{"metrics.http_req_duration.*"}, Refusal: "it has no single requests; run k6 with --out json=FILE"},
@@ -113,14 +124,14 @@ var formats = []*Format{
 	},
 	{
 		Name: "vegeta", Signs: []string{"timestamp", "latency", "code", "attack|seq|bytes_out"},
-		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond, Whole: true,
+		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond, Whole: true, Rules: vegetaRules,
 	},
 	{
 		// After the bytes come the error, the body, the attack and its sequence number. Early versions end sooner.
 		Name: "vegeta CSV",
-		Line: pattern(`^(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),\d+,\d+,(?:` + csvCell + `)` +
+		Line: pattern(`^(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),\d+,\d+,(?P<error>` + csvCell + `)` +
 			`(?:,[^,]*,(?P<attack>` + csvCell + `),\d+(?:,(?P<method>[^,]*),(?P<url>` + csvCell + `))?)?`),
-		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond,
+		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond, Rules: vegetaRules,
 	},
 	{Name: "vegeta's binary format", Line: pattern(`^.{1,4}\x03\x01\x01\x06Result`), Refusal: "pipe it through 'vegeta encode'"},
 
@@ -164,12 +175,12 @@ var formats = []*Format{
 	{
 		Name: "Traefik", Signs: []string{"StartUTC|StartLocal", "Duration"},
 		Columns: Columns{Start: "StartUTC|StartLocal", Client: "ClientHost", Agent: "request_User-Agent", Status: "DownstreamStatus"},
-		Unit:    table.Nanosecond, Whole: true, Finer: "set Traefik's accessLog.format to json",
+		Unit:    table.Nanosecond, Whole: true, Rules: traefikRules, Finer: "set Traefik's accessLog.format to json",
 	},
 	{
 		Name: "Traefik", Signs: []string{"Duration", "DownstreamStatus|OriginDuration|RouterName"},
 		Columns: Columns{End: "time", Client: "ClientHost", Agent: "request_User-Agent", Status: "DownstreamStatus"},
-		Unit:    table.Nanosecond, Whole: true, Finer: "keep StartUTC among Traefik's accessLog.fields",
+		Unit:    table.Nanosecond, Whole: true, Rules: traefikRules, Finer: "keep StartUTC among Traefik's accessLog.fields",
 	},
 	{
 		Name: "CloudFront", Signs: []string{"x-edge-location", "time-taken"},
@@ -189,11 +200,11 @@ var formats = []*Format{
 	},
 	{
 		Name: "Lograge for Logstash", Signs: []string{"controller", "action", "duration", "@timestamp*"},
-		Columns: Columns{End: "@timestamp"}, Unit: table.Millisecond,
+		Columns: Columns{End: "@timestamp"}, Unit: table.Millisecond, Rules: logrageRules,
 	},
 	{
 		// A time that was added may be event.time, the start, or Time.now, the end.
-		Name: "Lograge", Signs: []string{"controller", "action", "duration"}, Unit: table.Millisecond,
+		Name: "Lograge", Signs: []string{"controller", "action", "duration"}, Unit: table.Millisecond, Rules: logrageRules,
 		Advice: "add end: Time.now.to_f to Lograge's custom_options", Finer: "add end: Time.now.to_f to Lograge's custom_options",
 	},
 	{

@@ -113,21 +113,34 @@ func (p *parser) mayHoldMessages() bool {
 
 // fill sorts the row's cells by role, and applies the format's rules.
 func (p *parser) fill(r *record) error {
-	r.reset()
-	for i, f := range p.fields {
-		text := p.row.cells[i].text
-		if f.rule != nil && f.rule.Excludes(text) {
-			if f.rule.Why == "" {
+	for i := range p.format.Rules {
+		if rule := &p.format.Rules[i]; p.excludedBy(rule) {
+			if rule.Why == "" {
 				return errPassed
 			}
-			return skip(f.rule.Why)
+			return skip(rule.Why)
 		}
-		r.set(f, text)
+	}
+	r.reset()
+	for i, f := range p.fields {
+		r.set(f, p.row.cells[i].text)
 	}
 	if service := r.values[format.Service]; service.field != nil && !p.admitService(string(service.text), p.Service) {
 		return errPassed
 	}
 	return nil
+}
+
+func (p *parser) excludedBy(rule *format.Rule) bool {
+	found := false
+	for i, f := range p.fields {
+		if f.rule == rule {
+			if found = true; rule.Excludes(p.row.cells[i].text) {
+				return true
+			}
+		}
+	}
+	return rule.Needed && !found
 }
 
 func (p *parser) request(r *record) (request monitor.Request, err error) {

@@ -27,13 +27,14 @@ func parseCombined(l *accessLine, r *row) (bool, error) {
 	}
 	r.put("client", l.wordBefore(3))
 	r.put("request", l.quotedFrom(request, 0))
-	r.put("status", status)
 	r.put("user_agent", l.quotedFrom(request, 2))
 	if traefik {
+		r.put("DownstreamStatus", status)
 		r.put("StartUTC", l.time)
 		r.put("Duration", added[len(added)-1])
 		return true, nil
 	}
+	r.put("status", status)
 	r.put("time", l.time)
 	if !putNginxTimes(added, r) && !putNumbers(l.words[:request], added, r) {
 		r.put(format.NoDuration, nil)

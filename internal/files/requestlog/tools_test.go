@@ -220,3 +220,29 @@ func TestOtherProgramsLogsAreFollowed(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatNoServerServedIsLeftOut(t *testing.T) {
+	const (
+		logger  = "I, [2026-01-05T09:00:15.000000 #7]  INFO -- : "
+		traefik = `{"DownstreamStatus":%d,"Duration":%d,"StartUTC":"2026-01-05T09:00:14Z"}` + "\n"
+		k6      = `{"metric":"http_req_duration","type":"Point","data":{"time":"2026-01-05T09:00:15Z","value":%d,"tags":{"error_code":"%d"}}}` + "\n"
+	)
+	// Each has one request of 125 ms, which may have failed, and one record that is none.
+	for _, text := range []string{
+		fmt.Sprintf(traefik+traefik, 502, 125_000_000, 0, int64(900e9)),
+		combined + ` 7 "web@file" "http://a" 125ms` + "\n" + strings.Replace(combined, "200 512", "0 0", 1) + ` 8 "web@file" "http://a" 900000ms`,
+		logger + lograge + "\n" + logger + "method= path= format= controller=ChatChannel action=subscribe status=200 duration=0.52",
+		logger + lograge + "\n" + logger + "class=MailJob elapsed=2.5 INFO: done",
+		`{"end":15,"controller":"ApplicationCable::Connection","action":"connect","duration":0.5}` + "\n" + `{"end":15,"controller":"C","action":"a","duration":125}`,
+		`{"end":15,"controller":"C","action":"a","duration":125}` + "\n" + `{"end":15,"job":"Mail","duration":2500.5}`,
+		fmt.Sprintf(k6+k6, 125, 1503, 0, 1212),
+		"metric_name,timestamp,metric_value,error_code\nhttp_reqs,15,1,1212\nhttp_req_duration,15,0,1212\nhttp_req_duration,15,125,1050",
+		"1767603614875000000,500,125000000,0,2,500 Internal Server Error\n" + `1767603614875000000,0,90000,0,0,"Get ""http://a"": dial tcp 10.0.0.1:80: connect: connection refused"`,
+		"timeStamp,elapsed,label,responseCode\n1767603614875,125,a,Non HTTP response code: java.net.SocketTimeoutException\n" +
+			"1767603615875,1,a,Non HTTP response code: org.apache.http.conn.HttpHostConnectException",
+	} {
+		if got, summary, err := readText(t, text, Options{}); err != nil || len(got) != 1 || got[0].Duration != 0.125 || summary.Skipped != 1 {
+			t.Errorf("%s\ngot %v, %d skipped, %v", text, got, summary.Skipped, err)
+		}
+	}
+}
