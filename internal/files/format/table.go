@@ -149,6 +149,11 @@ var formats = []*Format{
 		},
 		Unit: table.Nanosecond, Caveat: spanCaveat,
 	},
+	{
+		// These have a start and a length for client spans too, and so would pass for requests.
+		Name: "a list of spans from Zipkin or a console exporter", Signs: []string{"context.trace_id|SpanContext.TraceID|localEndpoint.serviceName", "kind|SpanKind"},
+		Refusal: "only Jaeger's and OTLP's JSON are read; an OpenTelemetry Collector's file exporter writes the latter",
+	},
 
 	// Servers and proxies.
 	{

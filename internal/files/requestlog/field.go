@@ -38,7 +38,7 @@ func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Ro
 	if nested {
 		separator, bare = ".", name
 	}
-	if prefix, class, ok := strings.Cut(bare, separator); ok && table.Key(prefix) == "queue" {
+	if prefix, class, ok := strings.Cut(bare, separator); ok && table.Key(prefix) == "queue" && of.Columns[format.Service] == "" { // a span may have queue.name
 		f.role, f.class = queued, strings.TrimSpace(class)
 		return f
 	}

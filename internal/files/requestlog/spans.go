@@ -31,11 +31,14 @@ type spanSyntax struct {
 	pending []span
 	found   bool
 	damaged bool
+	seen    seenSpans
 }
 
 type span struct {
 	object, service []byte
 	jaeger          bool
+	spanIDs
+	nested bool // in another server span of its service
 }
 
 func (s *spanSyntax) read(r *row) (int, error) {
@@ -50,9 +53,16 @@ func (s *spanSyntax) read(r *row) (int, error) {
 		if s.collect(document, 0); s.damaged {
 			return 0, table.LineError{Line: s.json.Line, Err: errors.New("the traces are not valid JSON")}
 		}
+		markNested(s.pending)
 	}
 	next := s.pending[0]
 	s.pending, s.found = s.pending[1:], true
+	switch {
+	case next.nested:
+		return 0, table.LineError{Line: s.json.Line, Err: skip("a server span inside another of its service times the same request")}
+	case s.seen.repeats(next.spanIDs):
+		return 0, table.LineError{Line: s.json.Line, Err: skip("a span comes twice, as in downloads that overlap")}
+	}
 	if next.jaeger {
 		r.put("serviceName", next.service)
 	} else {
@@ -110,7 +120,7 @@ func (s *spanSyntax) collectJaeger(spans, processes []byte) {
 			if !listed {
 				service = member(object, "process", "serviceName")
 			}
-			s.pending = append(s.pending, span{object, service, true})
+			s.pending = append(s.pending, span{object: object, service: service, jaeger: true, spanIDs: s.idsOf(object)})
 		}
 	})
 }
@@ -120,7 +130,7 @@ func (s *spanSyntax) collectOTLP(scopes, resource []byte) {
 	s.each(scopes, func(scope []byte) {
 		s.each(member(scope, "spans"), func(object []byte) {
 			if isServer(member(object, "kind")) {
-				s.pending = append(s.pending, span{object, service, false})
+				s.pending = append(s.pending, span{object: object, service: service, spanIDs: s.idsOf(object)})
 			}
 		})
 	})

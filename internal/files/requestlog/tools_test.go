@@ -155,6 +155,7 @@ func TestARefusalGivesOnlyAdviceThatHelps(t *testing.T) {
 		{text: "metric_name,timestamp,metric_value\nvus,1,1", want: "http_req_duration", not: "--"},
 		{text: "\x00\x00\x00\x00\x063.13.1\x00", want: "Gatling's binary log", not: "--"},
 		{text: "\x7f\x7f\x03\x01\x01\x06Result\x01", want: "vegeta encode", not: "--"},
+		{text: `{"context":{"trace_id":"1"},"kind":"SpanKind.CLIENT","start_time":1,"end_time":2}`, want: "file exporter", not: "--"},
 		{text: "time,seconds,rate:a\n1,1,1", want: "holds windows", not: "--"},
 		{text: jaegerTrace("server"), want: "--service with one of cart, shop", not: "--field"},
 		{text: jaegerTrace("server"), options: Options{Service: "db"}, want: "they have cart, shop", not: "--"},
@@ -243,6 +244,37 @@ func TestWhatNoServerServedIsLeftOut(t *testing.T) {
 	} {
 		if got, summary, err := readText(t, text, Options{}); err != nil || len(got) != 1 || got[0].Duration != 0.125 || summary.Skipped != 1 {
 			t.Errorf("%s\ngot %v, %d skipped, %v", text, got, summary.Skipped, err)
+		}
+	}
+}
+
+func TestARequestsSpansCountOnce(t *testing.T) {
+	otlp := func(spans ...string) string {
+		return `{"resourceSpans":[{"scopeSpans":[{"spans":[` + strings.Join(spans, ",") + "]}]}]}\n"
+	}
+	span := func(id, parent string, kind, millis int) string {
+		return fmt.Sprintf(`{"traceId":"t","spanId":%q,"parentSpanId":%q,"kind":%d,"startTimeUnixNano":"1767603614000000000",`+
+			`"endTimeUnixNano":"1767603614%03d000000","attributes":[{"key":"queue.name","value":{"stringValue":"mail"}}]}`, id, parent, kind, millis)
+	}
+	const jaeger = `{"traceID":"t","spanID":%q,"operationName":"a","references":[{"refType":"CHILD_OF","spanID":%q}],"startTime":1767603614000000,` +
+		`"duration":%d,"processID":%q,"tags":[{"key":"span.kind","value":"server"}]}`
+	for _, c := range []struct {
+		name, text, service string
+		want                []float64
+	}{
+		{"sent twice", otlp(span("a", "", 2, 125)) + otlp(span("a", "", 2, 125), span("b", "", 2, 250)), "", []float64{0.125, 0.25}},
+		{"instrumented twice", otlp(span("b", "a", 2, 120), span("a", "", 2, 125)), "", []float64{0.125}},
+		{"calling itself", otlp(span("c", "b", 2, 50), span("b", "a", 3, 60), span("a", "", 2, 125)), "", []float64{0.05, 0.125}},
+		{"under another service", fmt.Sprintf(`{"spans":[`+jaeger+","+jaeger+","+jaeger+`],"processes":{"p1":{"serviceName":"web"},"p2":{"serviceName":"cart"}}}`,
+			"a", "", 250_000, "p1", "b", "a", 125_000, "p2", "c", "b", 120_000, "p2"), "cart", []float64{0.125}},
+	} {
+		requests, _, err := readText(t, c.text, Options{Service: c.service})
+		var got []float64
+		for _, r := range requests {
+			got = append(got, r.Duration)
+		}
+		if diff := cmp.Diff(c.want, got, toMicroseconds); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", c.name, err, diff)
 		}
 	}
 }
