@@ -20,7 +20,7 @@ var Usual = &Format{
 	Unit: table.Second, Assumed: true,
 	Columns: Columns{
 		Start: starts, End: ends + "|" + LineTime, Stamp: stamps,
-		Duration: "duration|request_time|req_time|request_duration|latency|elapsed|response_time|time_taken",
+		Duration: "duration|request_time|req_time|request_duration|elapsed|latency|response_time|time_taken",
 		Class:    "class|request_class",
 		Path:     "route|path|uri|request_uri|request_path|url|endpoint|request",
 		Method:   "method|request_method|http_method",
@@ -82,6 +82,11 @@ var formats = []*Format{
 	// Load generators.
 	{
 		Name: "JMeter", Signs: []string{"timestamp", "elapsed", "label|threadname|success"},
+		Columns: jmeterColumns, Unit: table.Millisecond, Whole: true, Rules: jmeterRules, Parts: true,
+	},
+	{
+		// With its timeStamp renamed to start or end.
+		Name: "JMeter", Signs: []string{"elapsed", "label", "threadName", "responseCode"},
 		Columns: jmeterColumns, Unit: table.Millisecond, Whole: true, Rules: jmeterRules, Parts: true,
 	},
 	{

@@ -28,8 +28,10 @@ type field struct {
 	rule   *format.Rule
 }
 
-// assignedRank puts a name that the user gave before all others.
-const assignedRank = -1
+// A name that the user gave comes before all others, and first the one spelled just so: db.time before db_time.
+const assignedRank, exactRank = -1, -2
+
+func (f *field) isAssigned() bool { return f.rank <= assignedRank }
 
 func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Role]string) *field {
 	bare, unit := table.CutUnit(name)
@@ -54,7 +56,9 @@ func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Ro
 	}
 	for role := range format.Role(len(RoleNames)) {
 		if wanted, ok := assigned[role]; ok && max(format.Rank(wanted, key, nested), format.Rank(wanted, table.Key(name), nested)) >= 0 {
-			f.role, f.rank = role, assignedRank
+			if f.role, f.rank = role, assignedRank; wanted == name {
+				f.rank = exactRank
+			}
 			return f
 		}
 	}
@@ -70,7 +74,7 @@ func fieldOf(name string, nested bool, of *format.Format, assigned map[format.Ro
 
 func isTime(r format.Role) bool { return r <= format.Duration || r == format.Stamp }
 
-// cutUnitSuffix splits a name that ends in a unit, such as took_ms or durationms, into a key and the unit.
+// cutUnitSuffix splits a name that ends in a unit, such as took_ms, tookMs or durationms, into a key and the unit.
 func cutUnitSuffix(name string) (string, table.Unit) {
 	key := table.Key(name)
 	for cut := max(1, len(key)-len("milliseconds")); cut < len(key); cut++ {
@@ -80,12 +84,22 @@ func cutUnitSuffix(name string) (string, table.Unit) {
 			}
 		}
 	}
-	if i := strings.LastIndexAny(name, "_."); i > 0 {
-		if unit, _ := table.ParseUnit(name[i+1:]); unit.IsTime() && unit.Convert(1) <= 1 {
+	if i := lastWord(name); i > 1 {
+		if unit, _ := table.ParseUnit(name[i:]); unit.IsTime() && unit.Convert(1) <= 1 {
 			return key, unit
 		}
 	}
 	return key, table.Unit{}
+}
+
+// lastWord returns where a name's last word starts: after an underscore or a dot, or at a capital after a small letter.
+func lastWord(name string) int {
+	for i := len(name) - 1; i > 0; i-- {
+		if before := name[i-1]; before == '_' || before == '.' || 'a' <= before && before <= 'z' && 'A' <= name[i] && name[i] <= 'Z' {
+			return i
+		}
+	}
+	return 0
 }
 
 // maxNames bounds the names whose meaning is remembered.
@@ -138,7 +152,7 @@ func (b *binder) bind(r *row) {
 				b.known[fieldKey{f.name, f.nested}] = f
 			}
 		}
-		if b.fields = append(b.fields, f); f.rank == assignedRank {
+		if b.fields = append(b.fields, f); f.isAssigned() {
 			b.found[f.role] = true
 		}
 	}

@@ -266,7 +266,7 @@ func (p *parser) duration(r *record) (float64, error) {
 		return 0, errNoDuration
 	}
 	sum, err := p.seconds(r.values[format.Duration])
-	if r.values[format.Duration].field.rank == assignedRank {
+	if r.values[format.Duration].field.isAssigned() {
 		r.plus = r.plus[:0]
 	}
 	for i := 0; i < len(r.plus) && err == nil; i++ {

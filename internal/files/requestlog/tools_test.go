@@ -83,6 +83,10 @@ var tools = []struct {
 	{format: "Apache", text: "shop.test:80 " + combined + " **0/125000**", options: Options{DurationUnit: table.Microsecond}},
 	{format: "Apache", text: combined + " 125 0", options: Options{DurationUnit: table.Millisecond, Fields: map[format.Role]string{format.Duration: "number1"}}},
 	{format: "Apache", text: combined + " 125000us"},
+	{format: "JMeter CSV", text: "end,elapsed,label,responseCode,threadName,Latency\n1767603615000,125,item,200,T 1-1,40"},
+	{format: "CSV", text: "start,latency,elapsed,class\n1767603614.875,0.04,0.125,item"},
+	{format: "JSON lines", text: `{"end":1767603615,"class":"item","app_time":0.04,"app":{"time":0.125}}`, options: Options{Fields: map[format.Role]string{format.Duration: "app.time"}}},
+	{format: "JSON lines", text: `{"end":1767603615,"class":"item","http":{"tookMs":125.0}}`, options: Options{Fields: map[format.Role]string{format.Duration: "http.tookMs"}}},
 	{format: "JSON lines", text: `{"at":1767603615,"http":{"took_ms":125,"kind":"item"}}`,
 		options: Options{Fields: map[format.Role]string{format.End: "at", format.Duration: "http.took_ms", format.Class: "http.kind"}}},
 }
