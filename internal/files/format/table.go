@@ -5,7 +5,7 @@ import "github.com/apemd/apemd/internal/files/table"
 const (
 	// LineTime is the column for the time that a logger put before a record, on writing it.
 	LineTime = "the line's time"
-	// LastNumber is the column for the last whole number that follows the combined format.
+	// LastNumber is the column for the last number that follows the combined format.
 	LastNumber = "the last number"
 	// NoDuration is an empty column that marks a line in the combined format with nothing added.
 	NoDuration = "no duration"

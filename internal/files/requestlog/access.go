@@ -69,14 +69,16 @@ func (l *accessLine) split(rest []byte) {
 	}
 }
 
-// closingQuote returns the offset past the quote that ends a word, or 0. Envoy escapes none inside.
+// closingQuote returns the offset past the quote that ends a word, or 0. Envoy escapes none inside, and Apache uses a backslash.
 func closingQuote(text []byte) int {
 	for at := 1; ; {
 		i := bytes.IndexByte(text[at:], '"')
 		if i < 0 {
 			return 0
 		}
-		if at += i + 1; at == len(text) || text[at] == ' ' || text[at] == '\t' {
+		at += i + 1
+		backslashes := at - 1 - len(bytes.TrimRight(text[:at-1], `\`))
+		if at == len(text) || backslashes%2 == 0 && (text[at] == ' ' || text[at] == '\t') {
 			return at
 		}
 	}

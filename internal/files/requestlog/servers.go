@@ -2,9 +2,11 @@ package requestlog
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
 	"github.com/apemd/apemd/internal/files/format"
+	"github.com/apemd/apemd/internal/files/table"
 )
 
 // These parsers name the words of a server's line. The table of formats says what the names mean.
@@ -36,10 +38,23 @@ func parseCombined(l *accessLine, r *row) (bool, error) {
 	}
 	r.put("status", status)
 	r.put("time", l.time)
-	if !putNginxTimes(added, r) && !putNumbers(l.words[:request], added, r) {
+	if added = joinUnits(added); !putNginxTimes(added, r) && !putNumbers(l.words[:request], added, r) {
 		r.put(format.NoDuration, nil)
 	}
 	return true, nil
+}
+
+// joinUnits makes one word of 12.345 ms, which would otherwise be nginx's seconds.
+func joinUnits(words [][]byte) [][]byte {
+	joined := words[:0]
+	for _, word := range words {
+		if last := len(joined) - 1; last >= 0 && string(word) == "ms" && !table.HasUnit(joined[last]) {
+			joined[last] = slices.Concat(joined[last], word)
+		} else {
+			joined = append(joined, word)
+		}
+	}
+	return joined
 }
 
 // endsAsTraefiks looks for the count of requests, the router, the server and the duration in 7 "web@file" "http://a" 12ms.
@@ -98,22 +113,22 @@ func nginxTime(word []byte) (label, number []byte) {
 	return label, word
 }
 
-// putNumbers names the whole numbers around the request, but for the size that follows the status.
+// putNumbers names the numbers around the request, but for the size that follows the status.
 // One may have a label or a unit, as in D=12000, 12000us and Apache's customary %T/%D.
 func putNumbers(before, after [][]byte, r *row) bool {
 	var numbers [][]byte
 	for _, words := range [][][]byte{before, after[min(1, len(after)):]} {
 		for _, word := range words {
-			if !isQuoted(word) {
-				word = word[bytes.LastIndexAny(word, "=/")+1:]
-			}
-			if word = bytes.Trim(word, `"*[]()`); isDigits(bytes.TrimRight(word, "muµs")) {
-				numbers = append(numbers, word)
+			if number := numberIn(word); number != nil {
+				numbers = append(numbers, number)
 			}
 		}
 	}
 	if len(numbers) == 0 {
 		return false
+	}
+	if len(after) > 0 {
+		r.put(sizeName, after[0])
 	}
 	for i, number := range numbers[:len(numbers)-1] {
 		r.put(numberName+strconv.Itoa(i+1), number)
@@ -122,7 +137,23 @@ func putNumbers(before, after [][]byte, r *row) bool {
 	return true
 }
 
-const numberName = "number"
+const numberName, sizeName = "number", "size"
+
+func numberIn(word []byte) []byte {
+	const marks = `"*[]()`
+	if !isQuoted(word) {
+		word = word[bytes.LastIndexByte(word, '=')+1:]
+		if seconds, micros, found := bytes.Cut(word, []byte("/")); found && isDigits(bytes.TrimRight(bytes.Trim(seconds, marks), "s")) { // not HTTP/2
+			word = micros
+		}
+	}
+	word = bytes.Trim(word, marks)
+	whole, fraction, decimal := bytes.Cut(bytes.TrimRight(word, "muµs"), []byte("."))
+	if !isDigits(whole) || decimal && !isDigits(fraction) {
+		return nil
+	}
+	return word
+}
 
 // parseEnvoy reads Envoy's default format and Istio's, which has more words before the three numbers
 // that are the bytes received, the bytes sent and the duration:

@@ -56,6 +56,8 @@ type tally struct {
 	firstSkip                  error
 	times, durations           resolution
 	earliest, latest, busy     float64
+	previous                   float64 // the last duration
+	repeats                    int     // durations that equal the one before
 	unitStated, timeUnitKnown  bool
 	columns                    string
 	services                   map[string]bool
@@ -81,6 +83,10 @@ func (p *parser) count(request monitor.Request, logged float64, r *record) {
 		t.latest = logged
 	}
 	t.busy, t.sides = t.busy+request.Duration, t.sides|sideOf(r.values[format.Cluster].text)
+	if request.Duration == t.previous {
+		t.repeats++
+	}
+	t.previous = request.Duration
 	t.times.refine(logged, finestTime)
 	t.durations.refine(math.Round(request.Duration*1e9)/1e9, resolution(len(perSecond)-1))
 	t.byAddress = t.byAddress || request.Session != "" && !r.has(format.Session)
@@ -188,7 +194,11 @@ func (p *parser) warnings() []string {
 		doubt := p.unitDoubt()
 		warn(doubt != "", "the durations were taken to be in %s, and %s; if the unit is another, pass --duration-unit", p.format.Unit, doubt)
 		warn(p.format.Caveat != "", "%s", p.format.Caveat)
-		warn(slices.ContainsFunc(p.fields, func(f *field) bool { return f.name == numberName+"1" }) && !p.found[format.Duration] && p.format.Columns[format.Duration] == format.LastNumber,
+		guessed := !p.found[format.Duration] && p.format.Columns[format.Duration] == format.LastNumber
+		// Times in microseconds hardly ever repeat.
+		warn(guessed && p.DurationUnit == table.Microsecond && p.requests >= 10 && p.repeats > p.requests/4,
+			"the last number often repeats, as a size or a port does; if the duration follows the status, pass --field duration=%s", sizeName)
+		warn(guessed && slices.ContainsFunc(p.fields, func(f *field) bool { return f.name == numberName+"1" }),
 			"lines have several numbers, and the last was taken for the duration; for the first, pass --field duration=%s1", numberName)
 	}
 	warn(p.sides == inbound|outbound, "this sidecar logs the calls that it sends as well as those it serves; keep the latter with grep -F 'inbound|'")

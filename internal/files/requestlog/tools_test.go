@@ -83,6 +83,10 @@ var tools = []struct {
 	{format: "Apache", text: "shop.test:80 " + combined + " **0/125000**", options: Options{DurationUnit: table.Microsecond}},
 	{format: "Apache", text: combined + " 125 0", options: Options{DurationUnit: table.Millisecond, Fields: map[format.Role]string{format.Duration: "number1"}}},
 	{format: "Apache", text: combined + " 125000us"},
+	{format: "Apache", text: combined + " 125.000 ms"},
+	{format: "Apache", text: combined + " 0.125000", options: Options{DurationUnit: table.Second}},
+	{format: "Apache", text: combined + ` 125000 "a \"b\" 12 c" HTTP/2`, options: Options{DurationUnit: table.Microsecond}},
+	{format: "Apache", text: strings.Replace(combined, "200", "200 125000", 1), options: Options{DurationUnit: table.Microsecond, Fields: map[format.Role]string{format.Duration: "size"}}},
 	{format: "JMeter CSV", text: "end,elapsed,label,responseCode,threadName,Latency\n1767603615000,125,item,200,T 1-1,40"},
 	{format: "CSV", text: "start,latency,elapsed,class\n1767603614.875,0.04,0.125,item"},
 	{format: "JSON lines", text: `{"end":1767603615,"class":"item","app_time":0.04,"app":{"time":0.125}}`, options: Options{Fields: map[format.Role]string{format.Duration: "app.time"}}},
@@ -279,6 +283,19 @@ func TestARequestsSpansCountOnce(t *testing.T) {
 		}
 		if diff := cmp.Diff(c.want, got, toMicroseconds); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", c.name, err, diff)
+		}
+	}
+}
+
+func TestASizeTakenForMicrosecondsIsSaid(t *testing.T) {
+	for numbers, doubted := range map[string]bool{"%d 512": true, "512 %d": false} {
+		var text strings.Builder
+		for i := range 20 {
+			fmt.Fprintf(&text, strings.Replace(combined, "512", numbers, 1)+"\n", 125_000+i)
+		}
+		_, summary, err := readText(t, text.String(), Options{DurationUnit: table.Microsecond})
+		if err != nil || strings.Contains(strings.Join(summary.Warnings, "\n"), "--field duration=size") != doubted {
+			t.Errorf("%s: got %q, %v", numbers, summary.Warnings, err)
 		}
 	}
 }
