@@ -98,7 +98,7 @@ var formats = []*Format{
 	{
 		Name: "JMeter XML",
 		Line: pattern(`^\s*<(?:httpSample|sample) t="(?P<elapsed>\d+)".*? ts="(?P<timeStamp>\d+)"(?:.*? lb="(?P<label>[^"]*)")?` +
-			`(?:.*? rm="(?P<responseMessage>[^"]*)")?(?:.*? tn="(?P<threadName>[^"]*)")?(?:.*? sc="(?P<SampleCount>\d+)")?`),
+			`(?:.*? rc="(?P<responseCode>[^"]*)")?(?:.*? rm="(?P<responseMessage>[^"]*)")?(?:.*? tn="(?P<threadName>[^"]*)")?(?:.*? sc="(?P<SampleCount>\d+)")?`),
 		Others:  pattern(`^\s*<`),
 		Columns: jmeterColumns, Unit: table.Millisecond, Rules: jmeterRules, Parts: true,
 	},

@@ -244,6 +244,7 @@ func TestWhatNoServerServedIsLeftOut(t *testing.T) {
 		logger + lograge + "\n" + logger + "class=MailJob elapsed=2.5 INFO: done",
 		`{"end":15,"controller":"ApplicationCable::Connection","action":"connect","duration":0.5}` + "\n" + `{"end":15,"controller":"C","action":"a","duration":125}`,
 		`{"end":15,"controller":"C","action":"a","duration":125}` + "\n" + `{"end":15,"job":"Mail","duration":2500.5}`,
+		`<httpSample t="125" ts="1767603614875" lb="a" rc="500"/>` + "\n" + `<httpSample t="1" ts="1767603615875" lb="a" rc="Non HTTP response code: java.net.ConnectException"/>`,
 		fmt.Sprintf(k6+k6, 125, 1503, 0, 1212),
 		"metric_name,timestamp,metric_value,error_code\nhttp_reqs,15,1,1212\nhttp_req_duration,15,0,1212\nhttp_req_duration,15,125,1050",
 		"1767603614875000000,500,125000000,0,2,500 Internal Server Error\n" + `1767603614875000000,0,90000,0,0,"Get ""http://a"": dial tcp 10.0.0.1:80: connect: connection refused"`,
