@@ -102,6 +102,7 @@ var formats = []*Format{
 		Others:  pattern(`^\s*<`),
 		Columns: jmeterColumns, Unit: table.Millisecond, Rules: jmeterRules, Parts: true,
 	},
+	{Name: "JMeter's summary", Signs: []string{"label", "# samples", "average"}, Refusal: "it has no single requests; pass the file that jmeter -l writes"},
 	{
 		Name: "k6", Signs: []string{"metric_name", "timestamp", "metric_value"},
 		Columns: Columns{End: "timestamp", Duration: "metric_value", Class: "name"}, Unit: table.Millisecond,
@@ -138,6 +139,7 @@ var formats = []*Format{
 			`(?:,[^,]*,(?P<attack>` + csvCell + `),\d+(?:,(?P<method>[^,]*),(?P<url>` + csvCell + `))?)?`),
 		Columns: Columns{Start: "timestamp", Duration: "latency", Status: "code"}, Unit: table.Nanosecond, Rules: vegetaRules,
 	},
+	{Name: "vegeta's report", Signs: []string{"latencies.mean", "requests"}, Refusal: "it has no single requests; pipe the attack's results through 'vegeta encode'"},
 	{Name: "vegeta's binary format", Line: pattern(`^.{1,4}\x03\x01\x01\x06Result`), Refusal: "pipe it through 'vegeta encode'"},
 
 	// Traces. Their reader yields the server spans, with the attributes as nested keys.
@@ -154,6 +156,10 @@ var formats = []*Format{
 		},
 		Unit: table.Nanosecond, Caveat: spanCaveat,
 	},
+	// Their envelopes are met only in place of windows, or with no span near the top.
+	{Name: "Jaeger", Signs: []string{"data", "total", "limit|errors"}, Advice: "this answer of Jaeger's holds no trace"},
+	{Name: "OTLP", Signs: []string{"resource_spans"}},
+	{Name: "OTLP's metrics or logs", Signs: []string{"resource_metrics|resource_logs"}, Refusal: "only traces are read; if it has some, keep them with grep resourceSpans"},
 	{
 		// These have a start and a length for client spans too, and so would pass for requests.
 		Name: "a list of spans from Zipkin or a console exporter", Signs: []string{"context.trace_id|SpanContext.TraceID|localEndpoint.serviceName", "kind|SpanKind"},
@@ -265,7 +271,7 @@ var formats = []*Format{
 		Name: "apemd's or Grafana's CSV", Windows: true, Signs: []string{"time|timestamp", "rate:*|mean:*|cpu:*"},
 	},
 	{
-		Name: "an answer of Prometheus's API", Signs: []string{"data.resulttype"},
+		Name: "an answer of Prometheus's API", Signs: []string{"data.resulttype"}, Line: pattern(`^\{"status":"success","data":\{"resultType"`),
 		Refusal: "it does not say which field of a window it holds; 'apemd export' fetches whole windows",
 	},
 }

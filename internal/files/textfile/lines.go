@@ -17,6 +17,21 @@ type Lines struct {
 	number  int
 	again   bool
 	limit   int
+	head    []byte // of a line past the limit
+}
+
+// LongLineError is for a line past the limit. Its Head may still tell what the file is.
+type LongLineError struct {
+	Head        []byte
+	line, limit int
+}
+
+func (e LongLineError) Error() string {
+	advice := "each record needs a line of its own"
+	if e.limit > MaxLine {
+		advice = "export less at a time"
+	}
+	return fmt.Sprintf("line %d: longer than the limit of %s; %s", e.line, Size(int64(e.limit)), advice)
 }
 
 // NewLines reads the lines of text.
@@ -43,6 +58,9 @@ func (l *Lines) ResetWithLimit(text io.Reader, limit int) {
 			searched = 0
 			return bufio.ScanLines(data, atEOF)
 		}
+		if len(data) > limit {
+			l.head = bytes.Clone(data[:min(len(data), 256)])
+		}
 		return 0, nil, nil
 	})
 }
@@ -63,10 +81,8 @@ func (l *Lines) Next() ([]byte, error) {
 	switch err := l.scanner.Err(); {
 	case err == nil:
 		return nil, io.EOF
-	case errors.Is(err, bufio.ErrTooLong) && l.limit > MaxLine:
-		return nil, fmt.Errorf("line %d: longer than the limit of %s; export less at a time", l.number+1, Size(int64(l.limit)))
 	case errors.Is(err, bufio.ErrTooLong):
-		return nil, fmt.Errorf("line %d: longer than the limit of %s; each record needs a line of its own", l.number+1, Size(int64(l.limit)))
+		return nil, LongLineError{l.head, l.number + 1, l.limit}
 	default:
 		return nil, withoutPath(err)
 	}

@@ -94,6 +94,9 @@ func (d *decoder) detect() error {
 		if errors.Is(err, io.EOF) && unknown != nil {
 			break
 		}
+		if long, ok := errors.AsType[textfile.LongLineError](err); ok {
+			return cmp.Or(refusal(format.ByLine(long.Head)), err)
+		}
 		if err != nil {
 			return err
 		}

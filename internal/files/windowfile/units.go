@@ -60,7 +60,7 @@ func (d *decoder) number(field string, cell []byte) (float64, error) {
 	case known && len(number) > 0:
 		value, err = d.cells.Number(number)
 		return value * scale, err
-	case len(number) > 0 && table.IsScale(suffix):
+	case len(number) > 0 && (table.IsScale(suffix) || suffix == "m"): // as Kubernetes writes millicores
 		return 0, fmt.Errorf("%s %w", table.Quote(cell), errUnit)
 	}
 	return 0, err
