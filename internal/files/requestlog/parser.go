@@ -21,6 +21,13 @@ type skip string
 
 func (s skip) Error() string { return string(s) }
 
+// eitherEndError is the name of a time that may be a start or an end.
+type eitherEndError string
+
+func (name eitherEndError) Error() string {
+	return fmt.Sprintf("%q may be when a request started or ended; rename it, or pass --field start=%[1]s or --field end=%[1]s", string(name))
+}
+
 // errPassed is for a record that is expected in its format and is no request.
 var errPassed = errors.New("passed over")
 
@@ -67,11 +74,21 @@ func (p *parser) next() (monitor.Request, error) {
 		}
 		fault, inLine := errors.AsType[table.LineError](err)
 		_, skipped := errors.AsType[skip](err)
+		if p.mayBeMessage(fault) {
+			p.postponed, skipped = cmp.Or(p.postponed, err), true
+		}
 		if !inLine || !skipped && !p.tolerant {
 			return monitor.Request{}, err
 		}
 		p.skip(fault)
 	}
+}
+
+// mayBeMessage reports whether a fault is that of a server's message with a duration, above its first request.
+func (p *parser) mayBeMessage(fault table.LineError) bool {
+	_, isJSON := p.syntax.(jsonSyntax)
+	_, eitherEnd := errors.AsType[eitherEndError](fault.Err)
+	return isJSON && eitherEnd && !p.settled && p.skipped < table.MaxPreamble && !p.record.has(format.Path) && !p.record.has(format.Class)
 }
 
 // read takes one row.
@@ -216,8 +233,7 @@ func (p *parser) span(r *record) (start, duration, logged float64, err error) {
 	case r.has(format.End):
 		role = format.End
 	case r.has(format.Stamp) && r.has(format.Duration):
-		name := r.values[format.Stamp].field.name
-		return 0, 0, 0, fmt.Errorf("%q may be when a request started or ended; rename it, or pass --field start=%s or --field end=%[2]s", name, name)
+		return 0, 0, 0, eitherEndError(r.values[format.Stamp].field.name)
 	case r.has(format.Duration):
 		return 0, 0, 0, fmt.Errorf("there is a duration but no start, end or queue:CLASS; %s",
 			p.advice("name the time with --field start=NAME or --field end=NAME"))

@@ -54,6 +54,7 @@ func (r resolution) seconds() float64 { return 1 / perSecond[r] }
 type tally struct {
 	requests, sampled, skipped int
 	firstSkip                  error
+	postponed                  error // stands if no request follows
 	times, durations           resolution
 	earliest, latest, busy     float64
 	previous                   float64 // the last duration

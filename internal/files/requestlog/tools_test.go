@@ -68,6 +68,7 @@ var tools = []struct {
 	{format: "AWS Classic Load Balancer", text: "2026-01-05T09:00:14.875000Z" + elb +
 		"\n" + `2026-01-05T09:00:15.000000Z lb 192.0.2.1:4 10.0.0.1:80 0.0004 0.00002 0.00003 - - 70 900 "- - - " "-" - -`},
 	{format: "Caddy JSON", text: `{"ts":1767603600.5,"msg":"serving"}` + "\n" + `{"ts":1767603615,"msg":"handled request",` + caddy + "\n" + `{"ts":1767603615,"msg":"dial tcp: refused",` + caddy},
+	{format: "Caddy JSON", text: `{"ts":1767603600.5,"msg":"grace period","duration":10}` + "\n" + `{"ts":1767603615,"msg":"handled request",` + caddy},
 	{format: "Caddy", text: "2026/01/05 09:00:15.000\tINFO\thttp.log.access\thandled request\t{" + caddy},
 	{format: "Traefik JSON", text: `{"Duration":125000000,"OriginDuration":9,"RequestMethod":"GET","RequestPath":"/items/7","StartUTC":"2026-01-05T09:00:14.875Z","time":"2026-01-05T09:00:15Z"}`},
 	{format: "Traefik", text: `{"level":"info","message":"Starting"}` + "\n" + combined + ` 7 "web@file" "http://10.0.0.1:80" 125ms`},
@@ -168,6 +169,7 @@ func TestARefusalGivesOnlyAdviceThatHelps(t *testing.T) {
 		{text: `{"latencies":{"mean":1},"duration":5000000000,"end":"2026-01-05T09:00:15Z","requests":5}`, want: "vegeta encode", not: "--"},
 		{text: `{"data":[],"total":0,"limit":0,"offset":0,"errors":null}`, want: "holds no trace", not: "--"},
 		{text: `{"resourceMetrics":[]}`, want: "only traces are read", not: "--"},
+		{text: `{"msg":"up"}` + "\n" + `{"ts":1,"duration":1}`, want: "--field end=ts", not: "duration=NAME"},
 		{text: "time,seconds,rate:a\n1,1,1", want: "holds windows", not: "--"},
 		{text: jaegerTrace("server"), want: "--service with one of cart, shop", not: "--field"},
 		{text: jaegerTrace("server"), options: Options{Service: "db"}, want: "they have cart, shop", not: "--"},

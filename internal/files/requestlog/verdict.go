@@ -36,6 +36,9 @@ func (p *parser) verdict() error {
 }
 
 func (p *parser) noneUsable() error {
+	if p.postponed != nil {
+		return p.postponed
+	}
 	if errors.Is(p.firstSkip, errNoDuration) {
 		return fmt.Errorf("holds no usable request; %w; %s", p.firstSkip, p.advice("log one, or name it with --field duration=NAME"))
 	}
