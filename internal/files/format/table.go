@@ -200,12 +200,12 @@ var formats = []*Format{
 	},
 	{
 		Name: "CloudFront", Signs: []string{"x-edge-location", "time-taken"},
-		Columns: Columns{End: "date time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
+		Columns: Columns{End: "date time|time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
 		Unit:    table.Second,
 	},
 	{
 		Name: "IIS", Signs: []string{"cs-uri-stem|cs-method|sc-status"},
-		Columns: Columns{End: "date time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
+		Columns: Columns{End: "date time|time", Path: "cs-uri-stem", Method: "cs-method", Client: "c-ip", Agent: "cs(User-Agent)", Status: "sc-status"},
 		Unit:    table.Millisecond, Whole: true, Advice: "select date, time and time-taken among the site's W3C logging fields",
 	},
 	{

@@ -99,7 +99,7 @@ func (p *parser) syntaxOf(line []byte) (syntax, *format.Format) {
 	}
 	if csv := table.NewCSV(p.lines, line, p.isHeader); csv != nil {
 		csv.OneLine = p.tolerant
-		return &csvSyntax{CSV: csv}, nil
+		return newCSVSyntax(csv), nil
 	}
 	return nil, nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"html"
+	"slices"
 
 	"github.com/apemd/apemd/internal/files/format"
 	"github.com/apemd/apemd/internal/files/table"
@@ -53,11 +54,28 @@ func (r *row) names() []string {
 type csvSyntax struct {
 	*table.CSV
 	checked bool // the header's meaning has been
+	// date and clock are the columns that hold one time between them, or -1.
+	date, clock int
+}
+
+func newCSVSyntax(csv *table.CSV) *csvSyntax {
+	column := func(key string) int {
+		return slices.IndexFunc(csv.Header, func(name string) bool { return table.Key(name) == key })
+	}
+	return &csvSyntax{CSV: csv, date: column("date"), clock: column("time")}
+}
+
+func isClock(text []byte) bool {
+	hour, _, found := bytes.Cut(text, []byte(":"))
+	return found && len(hour) <= 2
 }
 
 func (s *csvSyntax) read(r *row) (int, error) {
 	texts, err := s.Next()
 	for i, text := range texts {
+		if i == s.clock && s.date >= 0 && isClock(text) {
+			text = slices.Concat(texts[s.date], []byte(" "), text)
+		}
 		r.put(s.Header[i], text)
 	}
 	return s.Line, err

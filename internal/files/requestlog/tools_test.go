@@ -73,6 +73,8 @@ var tools = []struct {
 	{format: "Traefik JSON", text: `{"Duration":125000000,"OriginDuration":9,"RequestMethod":"GET","RequestPath":"/items/7","StartUTC":"2026-01-05T09:00:14.875Z","time":"2026-01-05T09:00:15Z"}`},
 	{format: "Traefik", text: `{"level":"info","message":"Starting"}` + "\n" + combined + ` 7 "web@file" "http://10.0.0.1:80" 125ms`},
 	{format: "CloudFront", text: "#Fields: date time x-edge-location cs-method cs-uri-stem time-taken\n2026-01-05\t09:00:15\tLAX1\tGET\t/items/7\t0.125"},
+	{format: "IIS CSV", text: "date,time,cs-method,cs-uri-stem,time-taken\n2026-01-05,09:00:15,GET,/items/7,125"},
+	{format: "CSV", text: "Time,Date,duration,class\n9:00:15,2026-01-05,0.125,item", options: Options{Fields: map[format.Role]string{format.End: "time"}}},
 	{format: "IIS", text: "#Fields: date time s-ip\n" + iisHeader + "2026-01-05 09:00:15 GET /items/7 200 125"},
 	{format: "IIS's own format", text: "192.0.2.1, -, 1/5/2026, 9:00:15, W3SVC1, WEB, 10.0.0.1, 125, 1, 2, 200, 0, GET, /items/7, -,", options: Options{Options: table.Options{DateOrder: table.MonthFirst}}},
 	{format: "IIS's own format", text: "fe80::1%12, -, 1/5/2026, 9:00:15, W3SVC1, WEB, fe80::2%12, 125, 1, 2, 200, 0, GET, /items/7, -,", options: Options{Options: table.Options{DateOrder: table.MonthFirst}}},
