@@ -79,7 +79,8 @@ func (in *windowInput) sortedWindows(cmd *cobra.Command, path string, service co
 }
 
 func (in *windowInput) options(cmd *cobra.Command, service config.Service) windowfile.Options {
-	options := windowfile.Options{Options: in.cells, Messages: cmd.ErrOrStderr(), Matches: map[string]*regexp.Regexp{}, Cores: map[string]float64{}}
+	options := windowfile.Options{Options: in.cells, Messages: cmd.ErrOrStderr(), Matches: map[string]*regexp.Regexp{}}
+	options.Cores, options.MaxReplicas = map[string]float64{}, map[string]float64{}
 	for _, class := range service.Classes {
 		options.Classes = append(options.Classes, class.Name)
 		if match, err := requestlog.NewClass(class.Name, class.Match); err == nil { // label matchers fit no path
@@ -88,7 +89,7 @@ func (in *windowInput) options(cmd *cobra.Command, service config.Service) windo
 	}
 	for _, tier := range service.Tiers {
 		options.Tiers = append(options.Tiers, tier.Name)
-		options.Cores[tier.Name] = tier.Cores
+		options.Cores[tier.Name], options.MaxReplicas[tier.Name] = tier.Cores, float64(tier.MaxReplicas)
 	}
 	return options
 }

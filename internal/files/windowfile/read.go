@@ -31,6 +31,8 @@ type Options struct {
 	Matches map[string]*regexp.Regexp
 	// Cores holds each tier's cores in one replica, by which its CPU is judged plausible.
 	Cores map[string]float64
+	// MaxReplicas stands in for the replicas of a window that has no count of them.
+	MaxReplicas map[string]float64
 	// Lockstep makes a pipe yield each window as soon as its line has come. It must be in time order.
 	Lockstep bool
 	// Messages gets progress and warnings, unless it is nil.

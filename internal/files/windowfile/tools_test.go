@@ -85,11 +85,13 @@ func TestGrafanasCellsCarryTheirUnits(t *testing.T) {
 
 func TestAnImplausibleUnitIsSaid(t *testing.T) {
 	options := shop
-	options.Cores = map[string]float64{"app": 2}
+	options.Cores, options.MaxReplicas = map[string]float64{"app": 2}, map[string]float64{"app": 10}
 	for text, want := range map[string]string{
 		"time,mean:browse\n15,31.3\n":                "mean:browse was taken as seconds",
 		`{"time":15,"tiers":{"app":{"latency":40}}}`: "latency:app was taken as seconds",
 		"time,cpu:app,replicas:app\n15,650,2\n":      "cpu:app was taken as cores",
+		"time,cpu:app\n15,650\n":                     "cpu:app was taken as cores",
+		"time,cpu:app\n15,19\n":                      "",
 		"time,throttled:app\n15,12\n":                "if it is percent",
 		"time,frequency:app\n15,2400\n":              "(MHz)",
 		"time,mean:browse (s)\n15,31.3\n":            "",

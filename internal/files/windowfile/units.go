@@ -104,7 +104,7 @@ func (u *usage) count(absurd bool, doubt string) {
 // weighCPU looks for more busy cores than the replicas have, with room for a limit that has since been lowered.
 func (d *decoder) weighCPU(w monitor.Window) {
 	for name, t := range w.Tiers {
-		if cores := t.Cores.Or(d.Cores[name]) * t.Replicas.Or(0); cores > 0 && t.CPU.Known() {
+		if cores := t.Cores.Or(d.Cores[name]) * t.Replicas.Or(d.MaxReplicas[name]); cores > 0 && t.CPU.Known() {
 			d.usageOf("cpu:"+name).count(t.CPU.Or(0) > 2*cores,
 				"was taken as cores, and is mostly over twice what the replicas have; divide percent by 100 and millicores by 1,000")
 		}
