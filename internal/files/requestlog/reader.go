@@ -105,25 +105,42 @@ func (r *Reader) each(yield func(monitor.Request, error) bool) error {
 	return r.parser.verdict()
 }
 
-// checkLength refuses a log past Options.MaxRequests. In a file with a request a line it counts the
-// lines early on, which takes a small part of the time and none of the memory.
+// checkLength refuses a log past Options.MaxRequests. It looks ahead in a file early on, which
+// takes part of the time and none of the memory.
 func (r *Reader) checkLength() error {
 	p := r.parser
-	if p.MaxRequests == 0 {
-		return nil
-	}
-	tooLong := p.requests > p.MaxRequests
-	if p.requests == p.MaxRequests/20 && !r.file.Stream && !p.traces && p.lines.Number() <= p.requests+table.MaxPreamble {
-		lines, filled := textfile.NewLines(r.file.FromStart()), 0
-		for line, err := lines.Next(); err == nil && !tooLong; line, err = lines.Next() { // an error comes again later
-			if !table.IsFiller(line) {
-				filled++
-			}
-			tooLong = filled > p.MaxRequests+p.MaxRequests/50 // with room for as many other lines as were seen so far
-		}
-	}
-	if tooLong {
+	if p.MaxRequests > 0 && (p.requests > p.MaxRequests || p.requests == p.MaxRequests/20 && !r.file.Stream && !p.traces && r.holdsTooMany()) {
 		return fmt.Errorf("more than the limit of %d requests; pipe part of the log through head", p.MaxRequests)
 	}
 	return nil
+}
+
+// holdsTooMany goes by the count of lines where that leaves no doubt, and else counts the requests.
+func (r *Reader) holdsTooMany() bool {
+	p := r.parser
+	margin := p.MaxRequests / 50
+	lineEach := p.lines.Number() <= p.requests+table.MaxPreamble
+	lines, filled := textfile.NewLines(r.file.FromStart()), 0
+	for line, err := lines.Next(); err == nil; line, err = lines.Next() { // an error comes again later
+		if !table.IsFiller(line) {
+			filled++
+		}
+		if lineEach && filled > p.MaxRequests+margin {
+			return true
+		}
+	}
+	expected := float64(lines.Number()) * float64(p.requests) / float64(p.lines.Number())
+	if filled <= p.MaxRequests || expected < float64(p.MaxRequests-margin) {
+		return false
+	}
+	options := p.Options
+	options.Routes, options.Sessions = false, false
+	counter := newParser(r.file, options)
+	counter.open(r.file.FromStart())
+	for counter.requests <= p.MaxRequests {
+		if _, err := counter.next(); err != nil {
+			return false
+		}
+	}
+	return true
 }

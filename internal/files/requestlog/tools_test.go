@@ -199,8 +199,13 @@ func TestALongLogIsRefusedBeforeItIsRead(t *testing.T) {
 	const most = 50_000
 	for rows, refused := range map[int]bool{most: false, most + 1: true, 2 * most: true} {
 		_, summary, err := readText(t, header+strings.Repeat("1,0.5,a\n", rows), Options{MaxRequests: most})
-		if refused != (err != nil) || refused && !strings.Contains(err.Error(), "limit of 50000 requests") || rows == 2*most && summary.Requests > most/10 {
+		if refused != (err != nil) || refused && !strings.Contains(err.Error(), "limit of 50000 requests") || refused && summary.Requests > most/10 {
 			t.Errorf("%d rows: read %d, %v", rows, summary.Requests, err)
+		}
+		// k6 has other lines between its requests.
+		_, summary, err = readText(t, "metric_name,timestamp,metric_value\n"+strings.Repeat("vus,1,1\nhttp_req_duration,1,5\n", rows), Options{MaxRequests: most})
+		if refused != (err != nil) || refused && summary.Requests > most/10 {
+			t.Errorf("%d of k6's requests: read %d, %v", rows, summary.Requests, err)
 		}
 	}
 }
