@@ -157,7 +157,7 @@ var formats = []*Format{
 		Unit: table.Nanosecond, Caveat: spanCaveat,
 	},
 	// Their envelopes are met only in place of windows, or with no span near the top.
-	{Name: "Jaeger", Signs: []string{"data", "total", "limit|errors"}, Advice: "this answer of Jaeger's holds no trace"},
+	{Name: "Jaeger", Signs: []string{"data", "total", "limit", "offset", "errors"}, Advice: "this answer of Jaeger's holds no trace"},
 	{Name: "OTLP", Signs: []string{"resource_spans"}},
 	{Name: "OTLP's metrics or logs", Signs: []string{"resource_metrics|resource_logs"}, Refusal: "only traces are read; if it has some, keep them with grep resourceSpans"},
 	{

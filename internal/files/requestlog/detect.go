@@ -76,7 +76,7 @@ func (p *parser) syntaxOf(line []byte) (syntax, *format.Format) {
 	if table.StartsJSON(line) {
 		json := table.NewJSON(p.lines)
 		if json.Documents = p.traces; p.traces {
-			return &spanSyntax{json: json}, nil
+			return &spanSyntax{json: json, wanted: p.Service}, nil
 		}
 		return jsonSyntax{json}, nil
 	}

@@ -7,9 +7,10 @@ import (
 )
 
 // spanIDs tell the spans that would count one request twice.
-type spanIDs struct{ trace, id, parent, start string }
+type spanIDs struct{ service, trace, id, parent, start string }
 
-func (s *spanSyntax) idsOf(object []byte) (ids spanIDs) {
+func (s *spanSyntax) idsOf(object, service []byte) spanIDs {
+	ids := spanIDs{service: string(service)}
 	_ = table.Members(object, func(key, value []byte, _ bool) error { // a fault comes again in reading the span
 		switch string(key) {
 		case "traceID", "traceId", "trace_id":
@@ -38,10 +39,10 @@ func markNested(spans []span) {
 	type key struct{ service, trace, id string }
 	servers := make(map[key]bool, len(spans))
 	for _, s := range spans {
-		servers[key{string(s.service), s.trace, s.id}] = true
+		servers[key{s.service, s.trace, s.id}] = true
 	}
 	for i, s := range spans {
-		spans[i].nested = s.parent != "" && s.parent != s.id && servers[key{string(s.service), s.trace, s.parent}]
+		spans[i].nested = s.parent != "" && s.parent != s.id && servers[key{s.service, s.trace, s.parent}]
 	}
 }
 

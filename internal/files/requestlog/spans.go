@@ -28,6 +28,7 @@ func holdsTraces(head []byte) bool {
 // request, or a call to another service.
 type spanSyntax struct {
 	json    *table.JSON
+	wanted  string // the service, if one was named
 	pending []span
 	found   bool
 	damaged bool
@@ -35,8 +36,8 @@ type spanSyntax struct {
 }
 
 type span struct {
-	object, service []byte
-	jaeger          bool
+	object []byte
+	jaeger bool
 	spanIDs
 	nested bool // in another server span of its service
 }
@@ -58,15 +59,16 @@ func (s *spanSyntax) read(r *row) (int, error) {
 	next := s.pending[0]
 	s.pending, s.found = s.pending[1:], true
 	switch {
+	case s.wanted != "" && s.wanted != next.service: // left out later, in silence
 	case next.nested:
 		return 0, table.LineError{Line: s.json.Line, Err: skip("a server span inside another of its service times the same request")}
 	case s.seen.repeats(next.spanIDs):
 		return 0, table.LineError{Line: s.json.Line, Err: skip("a span comes twice, as in downloads that overlap")}
 	}
 	if next.jaeger {
-		r.put("serviceName", next.service)
+		r.put("serviceName", []byte(next.service))
 	} else {
-		r.put("service.name", next.service)
+		r.put("service.name", []byte(next.service))
 	}
 	err := table.Members(next.object, func(key, value []byte, nested bool) error {
 		if string(key) == "tags" || string(key) == "attributes" {
@@ -120,7 +122,7 @@ func (s *spanSyntax) collectJaeger(spans, processes []byte) {
 			if !listed {
 				service = member(object, "process", "serviceName")
 			}
-			s.pending = append(s.pending, span{object: object, service: service, jaeger: true, spanIDs: s.idsOf(object)})
+			s.pending = append(s.pending, span{object: object, jaeger: true, spanIDs: s.idsOf(object, service)})
 		}
 	})
 }
@@ -130,7 +132,7 @@ func (s *spanSyntax) collectOTLP(scopes, resource []byte) {
 	s.each(scopes, func(scope []byte) {
 		s.each(member(scope, "spans"), func(object []byte) {
 			if isServer(member(object, "kind")) {
-				s.pending = append(s.pending, span{object: object, service: service, spanIDs: s.idsOf(object)})
+				s.pending = append(s.pending, span{object: object, spanIDs: s.idsOf(object, service)})
 			}
 		})
 	})

@@ -173,6 +173,7 @@ func TestARefusalGivesOnlyAdviceThatHelps(t *testing.T) {
 		{text: `{"resourceMetrics":[]}`, want: "only traces are read", not: "--"},
 		{text: `{"msg":"up"}` + "\n" + `{"ts":1,"duration":1}`, want: "--field end=ts", not: "duration=NAME"},
 		{text: "time,seconds,rate:a\n1,1,1", want: "holds windows", not: "--"},
+		{text: strings.ReplaceAll(jaegerTrace("server"), `"processID"`, `"spanID":"1","processID"`), want: "one of cart, shop", not: "--field"},
 		{text: jaegerTrace("server"), want: "--service with one of cart, shop", not: "--field"},
 		{text: jaegerTrace("server"), options: Options{Service: "db"}, want: "they have cart, shop", not: "--"},
 		{text: fmt.Sprintf(otlpBatch, "shop", "1"), want: "no span of the kind server", not: "--"},

@@ -105,14 +105,14 @@ func TestAnImplausibleUnitIsSaid(t *testing.T) {
 
 func TestOtherFilesAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"status":"success","data":{"resultType":"matrix","result":[]}}`: "apemd export",
-		"timeStamp,elapsed,label\n1,1,a\n":                                "request log (JMeter)",
-		"\"Time\",\"sum(rate(requests[1m]))\"\n15,1\n":                    "in Grafana, give each query a legend",
-		"time,cpu:app\n15,65%\n":                                          "CPU is in cores",
-		locustTotals + "1767603600,0,,Aggregated,0,0,N/A,N/A,0,0\n":       "earlier than the one above",
-		"time,cpu:app\n15,650m\n":                                         "CPU is in cores",
-		`{"data":[{"spans":[]}],"total":0,"errors":null}`:                 "request log (Jaeger)",
-		`{"resourceSpans":[]}`:                                            "request log (OTLP)",
+		`{"status":"success","data":{"resultType":"matrix","result":[]}}`:      "apemd export",
+		"timeStamp,elapsed,label\n1,1,a\n":                                     "request log (JMeter)",
+		"\"Time\",\"sum(rate(requests[1m]))\"\n15,1\n":                         "in Grafana, give each query a legend",
+		"time,cpu:app\n15,65%\n":                                               "CPU is in cores",
+		locustTotals + "1767603600,0,,Aggregated,0,0,N/A,N/A,0,0\n":            "earlier than the one above",
+		"time,cpu:app\n15,650m\n":                                              "CPU is in cores",
+		`{"data":[{"spans":[]}],"total":0,"limit":0,"offset":0,"errors":null}`: "request log (Jaeger)",
+		`{"resourceSpans":[]}`:                                                 "request log (OTLP)",
 		`{"status":"success","data":{"resultType":"matrix","result":[` + strings.Repeat("{},", 1<<19) + "{}]}}": "apemd export",
 	} {
 		if _, _, err := readText(t, text, shop); err == nil || !strings.Contains(err.Error(), want) {
