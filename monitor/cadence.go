@@ -71,25 +71,41 @@ func steady(counts [2]float64, slack float64) bool {
 	return counts[1] >= 2 && counts[0] > counts[1] && math.Abs(counts[0]-2*counts[1]) <= slack+counts[0]/10
 }
 
-// cadenceOf goes by the target that is sampled least and the one that changes most.
-// A rollout or a quiet hour hides an exporter's period, so the known one stands until values change more often than it allows.
-func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64, known cadence) (c cadence) {
+// stepOf goes by the target that is sampled least. One that keeps crashing, or that lived for part of the span,
+// has few samples too, so a target much slower than the others counts only if its last two samples agree.
+func stepOf(targets map[targetKey]*tally, span time.Duration) (step time.Duration) {
+	const muchSlower = 1.4
 	var lastSteps []float64
-	var busiest tally
+	quickest := math.Inf(1)
 	for _, t := range targets {
 		if steady(t.samples, 1) {
-			c.step = max(c.step, usual(span.Seconds()/t.samples[0]))
+			quickest = min(quickest, span.Seconds()/t.samples[0])
 		}
 		if t.lastStep > 0 {
 			lastSteps = append(lastSteps, t.lastStep)
 		}
+	}
+	for _, t := range targets {
+		if own := span.Seconds() / t.samples[0]; steady(t.samples, 1) && own <= muchSlower*max(quickest, t.lastStep) {
+			step = max(step, usual(own))
+		}
+	}
+	if step == 0 && len(lastSteps) > 0 {
+		slices.Sort(lastSteps)
+		return usual(lastSteps[len(lastSteps)/2])
+	}
+	return step
+}
+
+// cadenceOf finds an exporter's period from the target that changes most.
+// A rollout or a quiet hour hides an exporter's period, so the known one stands until values change more often than it allows.
+func cadenceOf(targets map[targetKey]*tally, span time.Duration, jump float64, known cadence) (c cadence) {
+	c.step = stepOf(targets, span)
+	var busiest tally
+	for _, t := range targets {
 		if cmp.Or(cmp.Compare(t.changes[0], busiest.changes[0]), cmp.Compare(t.changes[1], busiest.changes[1]), cmp.Compare(t.increase, busiest.increase)) > 0 {
 			busiest = *t
 		}
-	}
-	if c.step == 0 && len(lastSteps) > 0 {
-		slices.Sort(lastSteps)
-		c.step = usual(lastSteps[len(lastSteps)/2])
 	}
 	if c.step > 0 && steady(busiest.changes, 1.1) && busiest.increase >= jump*busiest.changes[0] && busiest.samples[0] >= 1.25*(busiest.changes[0]+1) {
 		c.change = exportPeriod(span.Seconds()/busiest.changes[0], c.step)

@@ -96,3 +96,19 @@ func TestTheWindowSpansWholeExportsAndScrapes(t *testing.T) {
 		}
 	}
 }
+
+func TestATargetWithFewSamplesIsNotAlwaysASlowOne(t *testing.T) {
+	for name, c := range map[string]struct {
+		other tally
+		want  time.Duration
+	}{
+		"keeps crashing":        {tally{samples: [2]float64{4, 2}}, 15 * time.Second},
+		"came and went":         {tally{samples: [2]float64{20, 10}, lastStep: 15}, 15 * time.Second},
+		"is scraped less often": {tally{samples: [2]float64{10, 5}, lastStep: 60}, time.Minute},
+	} {
+		targets := map[targetKey]*tally{{pod: "a"}: {samples: [2]float64{40, 20}, lastStep: 15}, {pod: "b"}: &c.other}
+		if got := cadenceOf(targets, 10*time.Minute, requestsJump, cadence{}).step; got != c.want {
+			t.Errorf("beside a target that %s the step is %v, want %v", name, got, c.want)
+		}
+	}
+}
