@@ -16,18 +16,22 @@ const slowestExport = 2 * time.Minute
 type cadence struct{ step, change time.Duration }
 
 // windowFor is the configured window, or the one that the counter needs.
-func (c cadence) windowFor(configured time.Duration) time.Duration {
+// A rate that reaches back to the sample before the window spans a step more.
+func (c cadence) windowFor(configured time.Duration, reachesBack bool) time.Duration {
 	if c.change == 0 && configured >= 3*c.step { // three samples leave a rate when one is lost
 		return configured
 	}
 	// The samples then span whole periods. Any other span holds now one jump more and now one less.
-	period := max(c.change, c.step)
+	period, margin := max(c.change, c.step), c.step
+	if reachesBack && c.change > 0 {
+		margin = 0
+	}
 	for span := 3 * period; span <= 5*period; span += period {
 		if c.step == 0 || span%c.step == 0 {
-			return max(configured, span+c.step)
+			return max(configured, span+margin)
 		}
 	}
-	return max(configured, 3*period+c.step)
+	return max(configured, 3*period+margin)
 }
 
 // notePeriods takes the scraper's word. Its windows begin and end on a sample, so they need no step.

@@ -91,7 +91,7 @@ func TestTheWindowSpansWholeExportsAndScrapes(t *testing.T) {
 		seen := tally{samples: [2]float64{samples, samples / 2}, changes: [2]float64{changes, (changes - 1) / 2}, increase: 1e5}
 		// A slower period that was known before must not outlast these.
 		got := cadenceOf(map[targetKey]*tally{{}: &seen}, span, requestsJump, cadence{change: 2 * time.Minute})
-		if window := got.windowFor(time.Minute); window.Seconds() != want {
+		if window := got.windowFor(time.Minute, false); window.Seconds() != want {
 			t.Errorf("an export every %v s that is scraped every %v s gets a window of %v, want %v s", c[0], c[1], window, want)
 		}
 	}

@@ -31,9 +31,9 @@ func answering(status int, body string) http.HandlerFunc {
 	}
 }
 
-// serveLoad has no series for the queries about samples and targets.
+// serveLoad has no series for the queries about samples, targets and the server.
 func serveLoad(t *testing.T, handler http.HandlerFunc) string {
-	vetting := regexp.MustCompile(`^\w+ by \(job,instance`)
+	vetting := regexp.MustCompile(`^\w+ by \(job,instance|^` + regexp.QuoteMeta(loneSample))
 	return serve(t, func(w http.ResponseWriter, r *http.Request) {
 		if vetting.MatchString(r.FormValue("query")) {
 			_, _ = io.WriteString(w, vector(""))

@@ -252,3 +252,27 @@ func TestWindowsAreDoubtedUntilThePaceOfTheirSeriesIsKnown(t *testing.T) {
 		mended.Store(true)
 	}
 }
+
+// VictoriaMetrics takes a rate from the sample before the window to the last, so what suits Prometheus would spoil it.
+func TestRatesOfAServerThatDoesNotExtrapolate(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 15 * time.Second, Steps: 80}
+	h.Gauge(`cpu_seconds_total{pod="a"}`, total(2, 1, 1, during(70, 70, math.NaN(), 1)))
+	h.Counter(`done_total{job="pods"}`, flat(100))
+	h.Gauge(`done_total{job="exported"}`, total(100, 4, 1, flat(1)))
+	h.Gauge("ready", flat(1))
+	source := sourceOf(t, `prometheus: {url: %s}
+services:
+- {name: exported, requests: {rate: 'done_total{job="exported"}'}}
+- {name: pods, requests: {rate: 'done_total{job="pods"}'}, tiers: [{name: app, cpu: 'cpu_seconds_total{pod=~"a|b"}', replicas: ready}]}`,
+		promtest.VictoriaMetrics(t, h).URL)
+	for step := 65; step <= 75; step++ {
+		got := collect(t.Context(), source, h.At(step).Add(10*time.Second))
+		if w := got["exported"]; w.Partial || w.Seconds != 180 || w.Classes["all"].Rate != Read(100) {
+			t.Errorf("step %d: a steady 100/s that is exported each minute gave %+v", step, w)
+		}
+		if w := got["pods"]; w.Partial || w.Tiers["app"].CPU != Read(2) {
+			t.Errorf("step %d: a steady 2 cores gave %+v", step, w)
+		}
+	}
+}

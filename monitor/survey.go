@@ -32,6 +32,9 @@ var measures = []struct {
 	{series.LastStep, func(t *tally, _ int) *float64 { return &t.lastStep }},
 }
 
+// loneSample has at most one sample in its range. Prometheus gives no rate for that, and VictoriaMetrics the slope.
+const loneSample, loneSlope = "rate(vector(7 * time())[59s:1m])", 7
+
 // surveyDue surveys so many of the services whose turn it is, in rotation. Those for which ctx leaves no time stay due.
 func (s *Source) surveyDue(ctx context.Context, at time.Time, most int) {
 	var due []*watch
@@ -60,14 +63,19 @@ func (w *watch) isDue(at time.Time) bool {
 // A service whose queries fail keeps its window, and the first such error is returned.
 func survey(ctx context.Context, client *promapi.Client, watches []*watch, times promapi.Times) (err error) {
 	watches = slices.DeleteFunc(slices.Clone(watches), func(w *watch) bool { return len(w.loads) == 0 })
-	var groups []series.Group // two a service
+	if len(watches) == 0 {
+		return nil
+	}
+	var groups []series.Group // two a service, and one for the server
 	for _, w := range watches {
 		span := surveySpan(w.configured)
 		groups = append(groups, series.Group{Queries: w.surveyQueries(len(measures)), Window: span}, series.Group{Queries: w.surveyQueries(2), Window: span / 2})
 	}
+	groups = append(groups, series.Group{Queries: []series.Query{{Func: series.Custom, Text: loneSample}}})
 	answers := make([][]series.Answer, len(groups))
 	promapi.NewReader(client, groups).Read(ctx, times, func(group int, a []series.Answer, _ time.Duration) { answers[group] = a })
 	for i, w := range watches {
+		w.learnServer(answers[len(groups)-1][0])
 		err = cmp.Or(err, w.learn([2][]series.Answer{answers[2*i], answers[2*i+1]}, times))
 	}
 	return err
@@ -116,6 +124,15 @@ func (r *recipe) tallies(answers [2][]series.Answer, point int) []map[targetKey]
 		})
 	}
 	return all
+}
+
+// learnServer takes one that never answers for a Prometheus.
+func (w *watch) learnServer(lone series.Answer) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if lone.Err == nil {
+		w.reachesBack = fold(lone.Rows, series.Plain, 0).total() == Read(loneSlope)
+	}
 }
 
 // learn keeps what it knew of a counter that the answers say nothing about.

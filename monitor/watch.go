@@ -33,6 +33,8 @@ type memory struct {
 	// The first survey, and the time for the next.
 	began, due time.Time
 	unsurveyed error // of the last
+	// reachesBack is set where the server takes a rate from the sample before the window to the last, and does not extrapolate.
+	reachesBack bool
 }
 
 func newWatch(r *recipe, window, interval time.Duration) *watch {
@@ -62,7 +64,7 @@ func groupsOf(watches []*watch) []series.Group {
 func (w *watch) fitWindow() {
 	needed, why := w.configured, ""
 	for i, c := range w.cadences {
-		if window := c.windowFor(w.configured); window > needed {
+		if window := c.windowFor(w.configured, w.reachesBack); window > needed {
 			needed, why = window, fmt.Sprintf("%s changes only every %s", w.loads[i].name, model.Duration(max(c.step, c.change)))
 		}
 	}
@@ -90,7 +92,7 @@ func (w *watch) vet(window *Window, answers []series.Answer, point int) {
 		if r, trusted := w.rollOf(l, w.cadences[i], window, answers, point); trusted {
 			if doubt, shortfall := w.censuses[i].take(&r); doubt != "" {
 				window.doubt(l.name + ": " + doubt)
-			} else if shortfall > 0 {
+			} else if shortfall > 0 && !w.reachesBack {
 				window.makeUpCPU(w.tiers[l.tier].name, shortfall)
 			}
 		}
