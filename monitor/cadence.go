@@ -26,12 +26,13 @@ func (c cadence) windowFor(configured time.Duration, reachesBack bool) time.Dura
 	if reachesBack && c.change > 0 {
 		margin = 0
 	}
-	for span := 3 * period; span <= 5*period; span += period {
+	least := max(3, (configured-margin+period-1)/period) * period
+	for span := least; span <= least+2*period; span += period {
 		if c.step == 0 || span%c.step == 0 {
-			return max(configured, span+margin)
+			return span + margin
 		}
 	}
-	return max(configured, 3*period+margin)
+	return least + margin
 }
 
 // notePeriods takes the scraper's word. Its windows begin and end on a sample, so they need no step.

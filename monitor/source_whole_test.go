@@ -276,3 +276,20 @@ services:
 		}
 	}
 }
+
+func TestALongerWindowStillSpansWholeExports(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 15 * time.Second, Steps: 220}
+	h.Gauge("done_total", total(100, 4, 1, flat(1)))
+	h.Gauge("cpu_seconds_total", total(2, 1, 4, flat(1)))
+	server := promtest.Prometheus(t, promtest.Options{History: h}).URL
+	for keys, seconds := range map[[2]string]float64{{"5m", ""}: 315, {"195s", ""}: 195, {"1m", "{name: app, cpu: cpu_seconds_total}"}: 255} {
+		source := sourceOf(t, "window: %s\nprometheus: {url: %s}\nservices: [{name: s, requests: {rate: done_total}, tiers: [%s]}]", keys[0], server, keys[1])
+		for step := 212; step <= 220; step++ {
+			w := collect(t.Context(), source, h.At(step).Add(time.Second))["s"]
+			if rate := w.Classes["all"].Rate.Or(0); w.Partial || w.Seconds != seconds || math.Abs(rate-100) > 0.01 {
+				t.Errorf("%v, step %d: a steady 100/s reads %v over %v s. %s", keys, step, rate, w.Seconds, w.Doubt)
+			}
+		}
+	}
+}

@@ -63,10 +63,20 @@ func groupsOf(watches []*watch) []series.Group {
 // fitWindow follows the slowest counter, so that all of a window's signals cover the same time.
 func (w *watch) fitWindow() {
 	needed, why := w.configured, ""
-	for i, c := range w.cadences {
-		if window := c.windowFor(w.configured, w.reachesBack); window > needed {
-			needed, why = window, fmt.Sprintf("%s changes only every %s", w.loads[i].name, model.Duration(max(c.step, c.change)))
+	fit := func(load int, least time.Duration) {
+		c := w.cadences[load]
+		if window := c.windowFor(least, w.reachesBack); window > needed {
+			needed, why = window, fmt.Sprintf("%s changes only every %s", w.loads[load].name, model.Duration(max(c.step, c.change)))
 		}
+	}
+	exported := 0
+	for i, c := range w.cadences {
+		if fit(i, w.configured); c.change > w.cadences[exported].change {
+			exported = i
+		}
+	}
+	if len(w.cadences) > 0 { // what another counter needs may not be whole periods of this one
+		fit(exported, needed)
 	}
 	// Each new window has its queries planned anew, so a measurement's noise must not move it.
 	if needed == w.configured || w.window == w.configured || (needed-w.window).Abs() > needed/20 {
