@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -76,12 +77,14 @@ func (c *census) take(r *roll) (doubt string, shortfall float64) {
 			silent = append(silent, key)
 			continue
 		}
-		alive, shortfall = append(alive, key), shortfall+r.shortfall(h)
-		if r.pods > 0 && r.age(h) <= (r.step+max(r.step, cadvisorRenewal)).Seconds() {
-			pods = append(pods, key.pod)
+		alive = append(alive, key)
+		if r.pods == 0 {
+			shortfall += r.shortfall(h)
+		} else if r.age(h) <= (r.step + max(r.step, cadvisorRenewal)).Seconds() { // an older one has gone, and left its load to these
+			pods, shortfall = append(pods, key.pod), shortfall+r.shortfall(h)
 		}
 	}
-	shortfall /= float64(max(len(alive), 1))
+	shortfall /= float64(max(cmp.Or(len(pods), len(alive)), 1))
 	missed, example := c.miss(r, silent, len(alive))
 	if missed == 0 {
 		missed, example = r.unscraped(alive)

@@ -58,6 +58,7 @@ func TestPodsUnevenSamplesAreMadeUpFor(t *testing.T) {
 		"all on time":           {[]float64{5, 16}, 2, 0},
 		"one renewed late":      {[]float64{5, 34.5}, 2, 0.45 / 2},
 		"the late one has gone": {[]float64{5, 34.5}, 1, 0},
+		"it went a pass before": {[]float64{5, 40}, 1, 0},
 	} {
 		r := roll{at: epoch, window: time.Minute, interval: 15 * time.Second, cadence: cadence{step: 15 * time.Second}, pods: c.ready}
 		for i, age := range c.ages {
