@@ -39,7 +39,7 @@ func (r *recipe) addLoads() {
 			s := r.parse(tier.CPU.Selector)
 			r.addLoad(load{
 				name: name + " cpu", tier: i, selectors: []selector.Selector{s}, jump: cpuJump,
-				byPod: picksPods(s),
+				byPod: picksPods(s) || isKubelets(s),
 				rate:  func(w Window) float64 { return w.Tiers[name].CPU.Or(0) },
 			})
 		}
@@ -48,6 +48,11 @@ func (r *recipe) addLoads() {
 
 func picksPods(s selector.Selector) bool {
 	return slices.ContainsFunc(s.Matchers, func(m selector.Matcher) bool { return m.Label == "pod" && m.Op == selector.Like })
+}
+
+// isKubelets tells the kubelet's cAdvisor, whose series all name their pod, from one beside Docker.
+func isKubelets(s selector.Selector) bool {
+	return s.Metric == "container_cpu_usage_seconds_total" && s.Constrains("namespace")
 }
 
 func (r *recipe) addRequestLoad(name string, tier int, requests config.Requests, rate func(Window) float64) {

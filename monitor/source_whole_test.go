@@ -293,3 +293,20 @@ func TestALongerWindowStillSpansWholeExports(t *testing.T) {
 		}
 	}
 }
+
+func TestPodsAreCountedWhateverPicksThem(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 15 * time.Second, Steps: 60}
+	h.Counter("done_total", flat(100))
+	h.Gauge(`container_cpu_usage_seconds_total{namespace="n",container="web",pod="a"}`, total(2, 1, 1, during(50, 50, math.NaN(), 1)))
+	h.Gauge("ready", during(0, 57, 1, 2))
+	source := sourceOf(t, `prometheus: {url: %s}
+services: [{name: s, requests: {rate: done_total}, tiers: [{name: app, cpu: 'container_cpu_usage_seconds_total{namespace="n",container="web"}', replicas: ready}]}]`,
+		promtest.Prometheus(t, promtest.Options{History: h}).URL)
+	for step := 48; step <= 60; step++ {
+		w := collect(t.Context(), source, h.At(step).Add(10*time.Second))["s"]
+		if w.Partial != (step > 57) || w.Tiers["app"].CPU.Or(0) < 1.9 {
+			t.Errorf("step %d: a steady 2 cores, with one sample left out, gave %+v", step, w)
+		}
+	}
+}
