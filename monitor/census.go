@@ -48,6 +48,7 @@ type census struct {
 // heard is the last that was new of a target.
 type heard struct {
 	stamp   float64   // epoch seconds of its newest sample
+	joined  int64     // the same of its first window, where that was not the census's first
 	at      time.Time // the first window that had that sample
 	level   float64   // the whole counter's rate in that window
 	listed  time.Time // the last window in which its series were not marked stale
@@ -70,15 +71,10 @@ func (c *census) expect(key targetKey, at time.Time) {
 // Where pods are counted it gives the share that their uneven samples take off the rate, which can be made up for.
 func (c *census) take(r *roll) (doubt string, shortfall float64) {
 	c.hear(r)
-	var alive, silent []targetKey
+	alive, silent := c.sort(r)
 	var pods []string
-	for key, h := range c.known {
-		if !h.listed.Equal(r.at) || r.at.Sub(h.at) > 2*r.step+r.interval {
-			silent = append(silent, key)
-			continue
-		}
-		alive = append(alive, key)
-		if r.pods == 0 {
+	for _, key := range alive {
+		if h := c.known[key]; r.pods == 0 {
 			shortfall += r.shortfall(h)
 		} else if r.age(h) <= (r.step + max(r.step, cadvisorRenewal)).Seconds() { // an older one has gone, and left its load to these
 			pods, shortfall = append(pods, key.pod), shortfall+r.shortfall(h)
@@ -99,12 +95,53 @@ func (c *census) take(r *roll) (doubt string, shortfall float64) {
 		return fmt.Sprintf("samples are late or missing, so the rate may read %.0f%% low; if that lasts, raise prometheus.offset", 100*shortfall), 0
 	case r.at.Before(c.until):
 		return "a target missed scrapes within the window", 0
-	case r.change > 0 && r.at.Sub(c.grew) < r.window: // what it served before its first export is never counted
+	case r.change > 0 && !isFew(c.newcomers(r), len(alive)): // what they served before their first export is never counted
 		return "a target is new, and its values change seldom", 0
 	case r.pods > 0 && reporting == r.pods: // any more are pods that have gone
 		return "", shortfall
 	}
 	return "", 0
+}
+
+// isFew reports whether so many targets among all can hide no more load than late samples may.
+func isFew(some, all int) bool { return float64(some) <= mostLoss*float64(all) }
+
+// newcomers counts the targets that appeared within the window.
+func (c *census) newcomers(r *roll) (count int) {
+	for _, h := range c.known {
+		if r.at.Sub(time.Unix(h.joined, 0)) < r.window {
+			count++
+		}
+	}
+	return count
+}
+
+// stumbled lists the silent targets that are merely late: a few among many, whose scrapes began to fail within the window
+// while the total and the replicas held. In a large tier some scrape has always just failed.
+func (c *census) stumbled(r *roll, silent []targetKey) (late []targetKey) {
+	for _, key := range silent {
+		h := c.known[key]
+		if h.stamp > 0 && !h.doubted && r.at.Sub(h.at) < r.window && r.level >= (1-mostLoss)*h.level && !r.shrank.After(h.at) && r.isDown(key) {
+			late = append(late, key)
+		}
+	}
+	if !isFew(len(late), len(c.known)-len(silent)+len(late)) {
+		return nil
+	}
+	return late
+}
+
+// sort parts the targets that report from those that do not.
+func (c *census) sort(r *roll) (alive, silent []targetKey) {
+	for key, h := range c.known {
+		if h.listed.Equal(r.at) && r.at.Sub(h.at) <= 2*r.step+r.interval {
+			alive = append(alive, key)
+		} else {
+			silent = append(silent, key)
+		}
+	}
+	late := c.stumbled(r, silent)
+	return append(alive, late...), slices.DeleteFunc(silent, func(key targetKey) bool { return slices.Contains(late, key) })
 }
 
 func (c *census) hear(r *roll) {
@@ -122,7 +159,7 @@ func (c *census) hear(r *roll) {
 		if h == nil {
 			h = new(heard)
 			if c.known[key] = h; !first {
-				c.grew = r.at
+				c.grew, h.joined = r.at, r.at.Unix()
 			}
 		}
 		if h.listed = r.at; stamp > h.stamp {

@@ -113,3 +113,49 @@ func TestATargetWithFewSamplesIsNotAlwaysASlowOne(t *testing.T) {
 		}
 	}
 }
+
+func TestAFewTargetsAmongManyRaiseNoDoubt(t *testing.T) {
+	const step = 15 * time.Second
+	for name, c := range map[string]struct {
+		targets, absent int
+		from, till      int     // the passes without the absent ones
+		level           float64 // in those
+		uncounted       bool    // replicas fall with them, as up does
+		passes          int     // that are partial
+	}{
+		"one scrape fails":         {targets: 40, absent: 1, from: 10, till: 10, level: 100},
+		"in a small tier":          {targets: 6, absent: 1, from: 10, till: 10, level: 100, passes: 5},
+		"many fail":                {targets: 40, absent: 5, from: 10, till: 10, level: 100, passes: 5},
+		"the busiest fails":        {targets: 40, absent: 1, from: 10, till: 10, level: 80, passes: 5},
+		"it is no longer counted":  {targets: 40, absent: 1, from: 10, till: 10, level: 100, uncounted: true, passes: 5},
+		"it goes on failing":       {targets: 40, absent: 1, from: 10, till: 29, level: 100, passes: 17},
+		"a slow exporter is new":   {targets: 40, absent: 1, till: 9, level: 100},
+		"many slow exporters join": {targets: 40, absent: 5, till: 9, level: 100, passes: 4},
+	} {
+		var counted census
+		partial := 0
+		for pass := range 30 {
+			r := roll{at: epoch.Add(time.Duration(pass) * step), window: time.Minute, interval: step, cadence: cadence{step: step}, level: 100, ready: []float64{float64(c.targets)}}
+			if c.from == 0 {
+				r.change = 2 * step
+			}
+			for i := range c.targets {
+				labels := selector.Labels{{Name: "instance", Value: strconv.Itoa(i)}}
+				if i >= c.absent || pass < c.from || pass > c.till {
+					r.stamps = append(r.stamps, series.Row{Labels: labels, Values: []float64{float64(r.at.Unix())}})
+				} else if c.from > 0 {
+					r.down, r.level = append(r.down, series.Row{Labels: labels, Values: []float64{1}}), c.level
+				}
+			}
+			if c.uncounted && r.down != nil {
+				r.shrank = r.at
+			}
+			if doubt, _ := counted.take(&r); doubt != "" {
+				partial++
+			}
+		}
+		if partial != c.passes {
+			t.Errorf("%s: %d passes were partial, want %d", name, partial, c.passes)
+		}
+	}
+}
