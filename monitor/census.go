@@ -72,6 +72,8 @@ func (c *census) expect(key targetKey, at time.Time) {
 func (c *census) take(r *roll) (doubt string, shortfall float64) {
 	c.hear(r)
 	alive, silent := c.sort(r)
+	renewed := !isFew(c.newcomers(r), len(alive))
+	replaced := renewed && slices.ContainsFunc(silent, func(key targetKey) bool { return r.at.Sub(c.known[key].at) < 2*r.window })
 	var pods []string
 	for _, key := range alive {
 		if h := c.known[key]; r.pods == 0 {
@@ -95,8 +97,10 @@ func (c *census) take(r *roll) (doubt string, shortfall float64) {
 		return fmt.Sprintf("samples are late or missing, so the rate may read %.0f%% low; if that lasts, raise prometheus.offset", 100*shortfall), 0
 	case r.at.Before(c.until):
 		return "a target missed scrapes within the window", 0
-	case r.change > 0 && !isFew(c.newcomers(r), len(alive)): // what they served before their first export is never counted
+	case r.change > 0 && renewed: // what they served before their first export is never counted
 		return "a target is new, and its values change seldom", 0
+	case replaced: // rate() misses the start of each new series and the end of each old one
+		return "targets were replaced within the window", 0
 	case r.pods > 0 && reporting == r.pods: // any more are pods that have gone
 		return "", shortfall
 	}

@@ -103,7 +103,7 @@ func TestIncompleteDataIsNeverLessLoad(t *testing.T) {
 	}{
 		"unscraped": {60, 61, 142, 145},
 		"stalled":   {60, 61, 102, 105},
-		"replaced":  {60, 0, 0, 64},
+		"replaced":  {60, 62, 63, 64},
 		"shrunk":    {60, 0, 0, 64},
 		"crashed":   {60, 61, 63, 65},
 		"halved":    {60, 61, 70, 81}, // with no stale marker, it is gone only when Prometheus stops looking back to it
