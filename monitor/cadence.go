@@ -26,7 +26,7 @@ func (c cadence) windowFor(configured time.Duration, reachesBack bool) time.Dura
 	if reachesBack && c.change > 0 {
 		margin = 0
 	}
-	least := max(3, (configured-margin+period-1)/period) * period
+	least := max(3*period, (configured - margin + period - 1).Truncate(period))
 	for span := least; span <= least+2*period; span += period {
 		if c.step == 0 || span%c.step == 0 {
 			return span + margin

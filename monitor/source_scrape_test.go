@@ -199,8 +199,10 @@ func TestScraperFollowsDiscoveryFiles(t *testing.T) {
 	await(2, false)
 	write(`[{"targets": [`)
 	await(2, true)
+	write(fmt.Sprintf(group, `"`+a+`","`+b+`"`))
+	await(2, false)
 	write(fmt.Sprintf(group, `"`+b+`"`))
-	await(1, false)
+	await(1, true) // b has replaced a within the window
 }
 
 func TestSlowTargetDelaysNoOtherService(t *testing.T) {

@@ -53,6 +53,9 @@ func TestEveryQueryNamesTheNamespace(t *testing.T) {
 			if strings.HasSuffix(query, "(up == 0)") { // one list for all services, in which each looks up its own targets
 				continue
 			}
+			if query == "rate(vector(7 * time())[59s:1m])" { // tells the kind of server, and reads no series
+				continue
+			}
 			found := selectors.FindAllString(ofNodes.ReplaceAllString(query, ""), -1)
 			if found == nil || strings.Count(strings.Join(found, ""), `namespace="prod"`) < len(found) {
 				t.Errorf("%s\nasks %s", spec, query)
