@@ -38,7 +38,8 @@ func (r *Report) WriteText(w io.Writer) error {
 	if headline := r.headline(); headline != "" {
 		out.WriteString("\n" + wrap(headline, ""))
 	}
-	for _, t := range []table{r.errorTable(), r.usageTable(), r.objectiveTable(), r.shapeTable()} {
+	shapes := r.shapeTable()
+	for _, t := range []table{r.errorTable(), r.usageTable(), r.objectiveTable(), shapes} {
 		if len(t.Rows) == 0 {
 			continue
 		}
@@ -51,8 +52,8 @@ func (r *Report) WriteText(w io.Writer) error {
 		_ = cells.Flush() // into memory
 		out.WriteString(wrap(t.Foot, ""))
 	}
-	if r.Shapes.Tiers == nil {
-		out.WriteString("\n" + wrap(r.Shapes.Summary, ""))
+	if len(shapes.Rows) == 0 {
+		out.WriteString("\n" + wrap(shapes.Foot, ""))
 	}
 	out.WriteString("\n" + wrap(estimateNote, "  "))
 	for _, note := range r.Notes {
