@@ -180,11 +180,12 @@ func TestScraperFollowsDiscoveryFiles(t *testing.T) {
 	}
 	source := sourceOf(t, "scrape: [{job: any, files: ['%s']}]\nservices: [{name: s, requests: {rate: x}, tiers: [{name: app, replicas: 'up{job=\"app\"}'}]}]",
 		filepath.Join(dir, "*.json"))
+	var later time.Duration
 	await := func(replicas float64, partial bool) {
 		t.Helper()
 		// This ends before the files are read again for want of an event.
 		for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(5 * time.Millisecond) {
-			w := collect(t.Context(), source, time.Now())["s"]
+			w := collect(t.Context(), source, time.Now().Add(later))["s"]
 			if w.Tiers["app"].Replicas == Read(replicas) && w.Partial == partial {
 				return
 			} else if time.Now().After(deadline) {
@@ -203,6 +204,8 @@ func TestScraperFollowsDiscoveryFiles(t *testing.T) {
 	await(2, false)
 	write(fmt.Sprintf(group, `"`+b+`"`))
 	await(1, true) // b has replaced a within the window
+	later = time.Minute
+	await(1, false)
 }
 
 func TestSlowTargetDelaysNoOtherService(t *testing.T) {
