@@ -234,6 +234,8 @@ func TestASurgeDoesNotRatchetWhileDataIsMissing(t *testing.T) {
 			t.Fatalf("recommended %d of %v replicas: %s", size, d.Tiers["app"].Current, d.Reason)
 		}
 	}
+	surge = 0
+	r.step().wantReason(t, "app last had")
 	surge = 1
 	r.run(time.Minute).wantSizes(t, "app", before, before+1)
 }

@@ -29,6 +29,7 @@ func TestOnARealControlPlane(t *testing.T) {
 	for name, test := range map[string]func(*testing.T){
 		"other writers": p.otherWriters, "an HPA": p.anHPA, "annotations": p.annotations, "no data": p.noData,
 		"pending replicas": p.pendingReplicas, "sleep": p.sleep, "leaders": p.leaders, "advice": p.advice,
+		"switched off": p.switchedOff,
 	} {
 		running.Go(func() { t.Run(name, test) })
 	}
@@ -120,6 +121,19 @@ func (p *plane) noData(t *testing.T) {
 	s.awaitSize(6, 6)
 	s.scale(9)
 	i.expectStays(9)
+}
+
+// No count is advised here, as after a shrink that never showed. The change must not be awaited for good.
+func (p *plane) switchedOff(t *testing.T) {
+	s := p.newShop(t, 2, scaleOnly)
+	i := s.start("min_replicas: 5", withoutData)
+	s.awaitSize(5, 5)
+	s.scale(0)
+	i.awaitEffector(loop.EffectorBackingOff, "scaled to zero")
+	i.expectStays(0)
+	s.scale(6)
+	i.awaitEffector(loop.EffectorIdle, "")
+	i.expectStays(6)
 }
 
 func (p *plane) pendingReplicas(t *testing.T) {

@@ -94,8 +94,9 @@ func needOf(tier step.TierDecision, d step.Decision, classes []config.Class) int
 }
 
 // bounding makes an order without a count into one that brings a size within its limits, if it is not.
+// A size of 0 is no exception: the effector knows who set it, and says so if it refuses.
 func (o order) bounding(size int) order {
-	if o.Most == 0 || size == 0 && (!o.maySleep || o.Least == 0) {
+	if o.Most == 0 {
 		return o
 	}
 	if bounded := min(max(size, o.Least), o.Most); bounded != size {

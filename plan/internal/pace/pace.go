@@ -123,12 +123,12 @@ func (p *Pace) Settle(d *draft.Draft) {
 		t.Advised = state.Said
 		switch {
 		case !t.Scalable() && state.Ready > 0 && state.Ready != t.Least:
-			d.Note(reason.Foreign{Tier: t.Name, Ready: state.Ready, Asked: t.Least, Fixed: true})
+			d.Note(reason.Foreign{Tier: t.Name, Ready: state.Ready, Asked: t.Least, Fixed: true, Earlier: t.Running == 0})
 		case d.OnHold() && state.Said < min(state.Ready, t.Most):
 			// Replicas that were not asked for may be a rollout's surge, which must not be advised,
 			// or someone's decision, which must not be undone. So no number is right.
 			t.Advised = 0
-			d.Note(reason.Foreign{Tier: t.Name, Ready: state.Ready, Asked: state.Said})
+			d.Note(reason.Foreign{Tier: t.Name, Ready: state.Ready, Asked: state.Said, Earlier: t.Running == 0})
 		case state.Said > 0 && state.Said != wanted:
 			d.Note(reason.Stepping{Tier: t.Name, To: wanted})
 		case t.Wish < state.Target && t.Trial == 0 && !d.OnHold():

@@ -137,6 +137,8 @@ type (
 		Tier         string
 		Ready, Asked int
 		Fixed        bool
+		// Earlier is set where Ready is an earlier window's count.
+		Earlier bool
 	}
 	// Stepping is a tier on its way to a size in limited steps.
 	Stepping struct {

@@ -141,10 +141,14 @@ func (m Missing) clause() string { return string(m) + ", so nothing shrinks" }
 func (p Paused) clause() string { return string(p) + " is paused" }
 
 func (f Foreign) clause() string {
-	if f.Fixed {
-		return fmt.Sprintf("%s has %d replicas where the config fixes %d, and is never scaled", f.Tier, f.Ready, f.Asked)
+	has := "has"
+	if f.Earlier {
+		has = "last had"
 	}
-	return fmt.Sprintf("%s has %d replicas where %d were asked for, and is left alone", f.Tier, f.Ready, f.Asked)
+	if f.Fixed {
+		return fmt.Sprintf("%s %s %d replicas where the config fixes %d, and is never scaled", f.Tier, has, f.Ready, f.Asked)
+	}
+	return fmt.Sprintf("%s %s %d replicas where %d were asked for, and is left alone", f.Tier, has, f.Ready, f.Asked)
 }
 
 func (s Stepping) clause() string {
