@@ -68,13 +68,13 @@ func (c *census) expect(key targetKey, at time.Time) {
 }
 
 // take says why the counter may read low in this window, or nothing.
-// Where pods are counted it gives the share that their uneven samples take off the rate, which can be made up for.
-func (c *census) take(r *roll) (doubt string, shortfall float64) {
+func (c *census) take(r *roll) (doubt string) {
 	c.hear(r)
 	alive, silent := c.sort(r)
 	renewed := !isFew(c.newcomers(r), len(alive))
 	replaced := renewed && slices.ContainsFunc(silent, func(key targetKey) bool { return r.at.Sub(c.known[key].at) < 2*r.window })
 	var pods []string
+	shortfall := 0.0
 	for _, key := range alive {
 		if h := c.known[key]; r.pods == 0 {
 			shortfall += r.shortfall(h)
@@ -87,24 +87,41 @@ func (c *census) take(r *roll) (doubt string, shortfall float64) {
 	if missed == 0 {
 		missed, example = r.unscraped(alive)
 	}
-	slices.Sort(pods)
-	switch reporting := float64(len(slices.Compact(pods))); {
+	switch reporting := distinct(pods); {
 	case missed > 0:
-		return fmt.Sprintf("%d of %d targets gave no new sample, such as %.80s", missed, missed+len(alive), example), 0
+		return fmt.Sprintf("%d of %d targets gave no new sample, such as %.80s", missed, missed+len(alive), example)
 	case reporting < r.pods:
-		return fmt.Sprintf("only %.0f of %.0f ready pods have a recent sample", reporting, r.pods), 0
-	case r.pods == 0 && shortfall > mostLoss:
-		return fmt.Sprintf("samples are late or missing, so the rate may read %.0f%% low; if that lasts, raise prometheus.offset", 100*shortfall), 0
+		return fmt.Sprintf("only %.0f of %.0f ready pods have a recent sample", reporting, r.pods)
+	case !r.sloped && shortfall > mostLoss && (r.pods == 0 || reporting == r.pods): // any more are pods that have gone
+		return fmt.Sprintf("samples are late or missing, so the rate may read %.0f%% low; if that lasts, raise prometheus.offset", 100*shortfall)
 	case r.at.Before(c.until):
-		return "a target missed scrapes within the window", 0
+		return "a target missed scrapes within the window"
 	case r.change > 0 && renewed: // what they served before their first export is never counted
-		return "a target is new, and its values change seldom", 0
+		return "a target is new, and its values change seldom"
 	case replaced: // rate() misses the start of each new series and the end of each old one
-		return "targets were replaced within the window", 0
-	case r.pods > 0 && reporting == r.pods: // any more are pods that have gone
-		return "", shortfall
+		return "targets were replaced within the window"
 	}
-	return "", 0
+	return ""
+}
+
+func distinct(names []string) float64 {
+	slices.Sort(names)
+	return float64(len(slices.Compact(names)))
+}
+
+// presence is the share of the window for which its pods ran. One that came or went is taken to have run for half.
+func (c *census) presence(r *roll) float64 {
+	var sampled []string
+	for key, h := range c.known {
+		if r.age(h) < r.window.Seconds() {
+			sampled = append(sampled, key.pod)
+		}
+	}
+	all, changed := max(distinct(sampled), r.pods), float64(c.newcomers(r))
+	if r.at.Sub(r.shrank) < r.window { // otherwise those beyond the ready ones run, and are not ready
+		changed = max(changed, all-r.pods)
+	}
+	return 1 - min(changed/all, 1)/2
 }
 
 // isFew reports whether so many targets among all can hide no more load than late samples may.

@@ -18,6 +18,8 @@ type roll struct {
 	level        float64 // the counter's rate; 0 when not known
 	// pods is how many must report, where the selector picks pods by name; otherwise 0.
 	pods float64
+	// sloped is set where pods are counted and read by a slope, which late samples do not lower. A rate that reaches back is one.
+	sloped bool
 	// ready is the replicas of each tier that the targets may be.
 	ready []float64
 	// shrank is when replicas last went. It is now where nothing counts them.

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"math"
 	"strconv"
 	"testing"
 	"time"
@@ -40,7 +39,7 @@ func TestCensusOfStaleAndLateSeries(t *testing.T) {
 					r.stamps = append(r.stamps, series.Row{Labels: selector.Labels{{Name: "instance", Value: instance}}, Values: []float64{float64(r.at.Unix()) - age}})
 				}
 			}
-			if doubt, _ := counted.take(&r); doubt != "" {
+			if counted.take(&r) != "" {
 				partial++
 			}
 		}
@@ -50,22 +49,26 @@ func TestCensusOfStaleAndLateSeries(t *testing.T) {
 	}
 }
 
-func TestPodsUnevenSamplesAreMadeUpFor(t *testing.T) {
+func TestLateSamplesOfPods(t *testing.T) {
 	for name, c := range map[string]struct {
-		ages         []float64
-		ready, share float64
+		age, ready      float64 // of the second pod's sample, and how many pods are ready
+		sloped, partial bool
+		presence        float64
 	}{
-		"all on time":           {[]float64{5, 16}, 2, 0},
-		"one renewed late":      {[]float64{5, 34.5}, 2, 0.45 / 2},
-		"the late one has gone": {[]float64{5, 34.5}, 1, 0},
-		"it went a pass before": {[]float64{5, 40}, 1, 0},
+		"on time":                    {16, 2, false, false, 1},
+		"late":                       {34.5, 2, false, true, 1},
+		"late, and read by slope":    {34.5, 2, true, false, 1},
+		"the late one has gone":      {34.5, 1, false, false, 0.75},
+		"it went a pass before":      {40, 1, true, false, 0.75},
+		"it went before this window": {61, 1, true, false, 1},
 	} {
-		r := roll{at: epoch, window: time.Minute, interval: 15 * time.Second, cadence: cadence{step: 15 * time.Second}, pods: c.ready}
-		for i, age := range c.ages {
+		r := roll{at: epoch, window: time.Minute, interval: 15 * time.Second, cadence: cadence{step: 15 * time.Second}, pods: c.ready, sloped: c.sloped, shrank: epoch}
+		for i, age := range []float64{5, c.age} {
 			r.stamps = append(r.stamps, series.Row{Labels: selector.Labels{{Name: "pod", Value: strconv.Itoa(i)}}, Values: []float64{float64(epoch.Unix()) - age}})
 		}
-		if doubt, share := new(census).take(&r); doubt != "" || math.Abs(share-c.share) > 1e-9 {
-			t.Errorf("%s: %q and a share of %v, want %v", name, doubt, share, c.share)
+		var counted census
+		if doubt, presence := counted.take(&r), counted.presence(&r); (doubt != "") != c.partial || presence != c.presence {
+			t.Errorf("%s: the doubt is %q and the presence %v, want %v and %v", name, doubt, presence, c.partial, c.presence)
 		}
 	}
 }
@@ -150,7 +153,7 @@ func TestAFewTargetsAmongManyRaiseNoDoubt(t *testing.T) {
 			if c.uncounted && r.down != nil {
 				r.shrank = r.at
 			}
-			if doubt, _ := counted.take(&r); doubt != "" {
+			if counted.take(&r) != "" {
 				partial++
 			}
 		}

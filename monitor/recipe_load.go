@@ -12,6 +12,8 @@ import (
 // Below these jumps a counter that seldom changes is merely quiet: requests, and seconds of CPU.
 const requestsJump, cpuJump = 5, 0.5
 
+const cadvisorCPU = "container_cpu_usage_seconds_total"
+
 // load is a counter that would pass for less load if samples were missing, and the queries that vouch for it.
 type load struct {
 	name      string
@@ -23,6 +25,7 @@ type load struct {
 
 	stamps       []ref
 	down, period ref
+	slope        ref // only of cAdvisor's counter in a Prometheus
 }
 
 func (r *recipe) addLoads() {
@@ -37,11 +40,16 @@ func (r *recipe) addLoads() {
 		r.addRequestLoad(name+" requests", i, tier.Requests, func(w Window) float64 { return w.Tiers[name].Rate.Or(0) })
 		if tier.CPU.Selector != "" {
 			s := r.parse(tier.CPU.Selector)
-			r.addLoad(load{
+			l := load{
 				name: name + " cpu", tier: i, selectors: []selector.Selector{s}, jump: cpuJump,
 				byPod: picksPods(s) || isKubelets(s),
 				rate:  func(w Window) float64 { return w.Tiers[name].CPU.Or(0) },
-			})
+			}
+			// Its samples keep their own uneven times, and rate() drops most of a long gap at either end of the window.
+			if l.byPod && s.Metric == cadvisorCPU && !r.scraping {
+				l.slope = r.add(l.name, series.Query{Func: series.Slope, Selector: s})
+			}
+			r.addLoad(l)
 		}
 	}
 }
@@ -52,7 +60,7 @@ func picksPods(s selector.Selector) bool {
 
 // isKubelets tells the kubelet's cAdvisor, whose series all name their pod, from one beside Docker.
 func isKubelets(s selector.Selector) bool {
-	return s.Metric == "container_cpu_usage_seconds_total" && s.Constrains("namespace")
+	return s.Metric == cadvisorCPU && s.Constrains("namespace")
 }
 
 func (r *recipe) addRequestLoad(name string, tier int, requests config.Requests, rate func(Window) float64) {

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -90,6 +91,36 @@ func unevenHistory() *promtest.History {
 		target(namespace, "ingress", total(100, 1, 1, always), always)
 	}
 	return h
+}
+
+// rate() alone reads the uneven pod as less than half its load at times. The slope alone would miss the load around a reset.
+func TestPodsUnevenSamplesReadAsTheirLoad(t *testing.T) {
+	t.Parallel()
+	h := &promtest.History{Start: epoch, Step: 5 * time.Second, Steps: 300}
+	for namespace, counter := range map[string]promtest.Curve{
+		"uneven": func(step int) float64 {
+			if !slices.Contains([]int{0, 2, 8, 10, 13}, step%18) { // 10 to 30 s apart
+				return math.NaN()
+			}
+			return 1e4 + 2*5*float64(step)
+		},
+		"reset": func(step int) float64 { return 2 * 5 * float64(1+step%200) },
+	} {
+		h.Gauge(fmt.Sprintf(`container_cpu_usage_seconds_total{namespace=%q,pod="app-7d764666f9-qdcxt",container="c",image="i"}`, namespace), counter)
+		h.Gauge(fmt.Sprintf(`kube_deployment_status_replicas_ready{namespace=%q,deployment="app"}`, namespace), flat(1))
+	}
+	h.Counter("done_total", flat(100))
+	source := sourceOf(t, `prometheus: {url: %s, offset: 1ms}
+services:
+- {name: uneven, requests: {rate: done_total}, tiers: [{name: app, namespace: uneven}]}
+- {name: reset, requests: {rate: done_total}, tiers: [{name: app, namespace: reset}]}`, promtest.Prometheus(t, promtest.Options{History: h}).URL)
+	for step := 150; step <= 250; step++ {
+		for name, got := range collect(t.Context(), source, h.At(step).Add(time.Second)) {
+			if cpu := got.Tiers["app"].CPU.Or(0); got.Partial || got.Seconds != 60 || math.Abs(cpu-2) > 1e-6 {
+				t.Errorf("%s, step %d: 2 cores read %v over %v s, with the doubt %q", name, step, cpu, got.Seconds, got.Doubt)
+			}
+		}
+	}
 }
 
 func TestIncompleteDataIsNeverLessLoad(t *testing.T) {

@@ -100,10 +100,11 @@ func (w *watch) vet(window *Window, answers []series.Answer, point int) {
 			w.cadences[i].notePeriods(l.period.rows(answers), w.interval)
 		}
 		if r, trusted := w.rollOf(l, w.cadences[i], window, answers, point); trusted {
-			if doubt, shortfall := w.censuses[i].take(&r); doubt != "" {
+			if doubt := w.censuses[i].take(&r); doubt != "" {
 				window.doubt(l.name + ": " + doubt)
-			} else if shortfall > 0 && !w.reachesBack {
-				window.makeUpCPU(w.tiers[l.tier].name, shortfall)
+			}
+			if r.sloped && !w.reachesBack {
+				window.raiseCPU(w.tiers[l.tier].name, l.slope.sum(answers, point).Or(0)*w.censuses[i].presence(&r))
 			}
 		}
 	}
@@ -142,15 +143,16 @@ func (w *watch) rollOf(l *load, c cadence, window *Window, answers []series.Answ
 	}
 	if l.byPod && window.Tiers[w.tiers[l.tier].name].CPU.Known() { // without any, the signal is plainly missing
 		r.pods = window.Tiers[w.tiers[l.tier].name].Replicas.Or(0)
+		r.sloped = r.pods > 0 && (l.slope != 0 || w.reachesBack)
 	}
 	r.stamps, trusted = l.stampRows(answers)
 	return r, trusted
 }
 
-// makeUpCPU adds the share that rate() left out.
-func (w *Window) makeUpCPU(tier string, shortfall float64) {
+// raiseCPU keeps the higher reading: a rate errs low on uneven samples, and a slope on a reset.
+func (w *Window) raiseCPU(tier string, cores float64) {
 	t := w.Tiers[tier]
-	t.CPU = Read(t.CPU.Or(0) / (1 - min(shortfall, 0.5))).tidy()
+	t.CPU = Read(max(t.CPU.Or(0), cores)).tidy()
 	w.Tiers[tier] = t
 }
 

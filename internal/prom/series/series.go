@@ -22,6 +22,7 @@ const (
 	CurrentMax             // the highest of those
 	Average                // each series' mean over the window
 	Present                // 1 for each series seen within the window
+	Slope                  // of a line through each series' samples; unlike Rate it holds however they are spaced, but sees no resets
 	Custom                 // the user's own PromQL
 
 	// These tell whether the others can be believed. All give the highest over series.
@@ -89,6 +90,8 @@ func (q Query) PromQL(window time.Duration) string {
 	switch q.Func {
 	case Rate:
 		return "sum" + by + "(rate(" + ranged + "))"
+	case Slope:
+		return "sum" + by + "(deriv(" + ranged + "))"
 	case Current:
 		// The selector alone drops a series once it is marked stale, and the range drops one that lingers unmarked.
 		return "sum" + by + "(" + now + " and count" + over + ")"
