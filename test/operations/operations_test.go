@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"go.uber.org/zap"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -39,10 +40,11 @@ func TestOnARealControlPlane(t *testing.T) {
 
 func (p *plane) otherWriters(t *testing.T) {
 	s := p.newShop(t, 8, scaleOnly)
-	i := s.start("min_replicas: 8, max_replicas: 30")
+	i := s.start("min_replicas: 8, max_replicas: 30", withoutData)
 	i.awaitEffector(loop.EffectorIdle, "")
 	kubetest.Eventually(t, "it has read the workload", func() bool { return i.logs.FilterMessageSnippet("whether an HPA").Len() > 0 })
 	s.scale(20) // before apemd has written anything
+	i.blind.Store(false)
 	i.awaitEffector(loop.EffectorBackingOff, "from 8 to 20")
 	i.expectStays(20)
 	s.scale(50)
@@ -163,11 +165,11 @@ func (p *plane) leaders(t *testing.T) {
 kind: Lease
 metadata: {name: apemd, namespace: %s}
 spec: {holderIdentity: earlier_ABCDEFGH, leaseDurationSeconds: 3, renewTime: "2026-01-05T09:00:15.000000Z", leaseTransitions: 1}`, s.namespace))
+	began := time.Now()
 	first := s.start("min_replicas: 8", withLease)
-	if first.await(1); first.passes.Load() < 4 && first.elector.Leading() {
+	if kubetest.Eventually(t, "the first leads", first.elector.Leading); time.Since(began) < 3*time.Second {
 		t.Error("it took a Lease that had not run out")
 	}
-	kubetest.Eventually(t, "the first leads", first.elector.Leading)
 	second := s.start("min_replicas: 8", withLease)
 	second.awaitEffector(loop.EffectorStandby, "")
 

@@ -179,8 +179,9 @@ func (s *shop) start(tier string, edits ...func(*instance)) *instance {
 	return i
 }
 
+// withLease takes one that outlasts the stalls of a busy machine.
 func withLease(i *instance) {
-	i.elector = i.client().NewElector("", "apemd", 4*time.Second, zap.NewNop())
+	i.elector = i.client().NewElector("", "apemd", 10*time.Second, zap.NewNop())
 }
 
 func withoutData(i *instance) { i.blind.Store(true) }
