@@ -165,7 +165,7 @@ func (d *driver) work(ctx context.Context) {
 // It returns the outcome of the last attempt, if there was one.
 func (d *driver) send(ctx context.Context, o order) (called bool, last error) {
 	_, _ = backoff.Retry(ctx, func() (struct{}, error) {
-		err := d.attempt(ctx, o.Replicas, called)
+		err := d.attempt(ctx, o.Change, called)
 		if errors.Is(err, errWithdrawn) {
 			return struct{}{}, backoff.Permanent(err)
 		}
@@ -178,11 +178,12 @@ func (d *driver) send(ctx context.Context, o order) (called bool, last error) {
 	return called, last
 }
 
-func (d *driver) attempt(ctx context.Context, replicas int, isRetry bool) error {
+func (d *driver) attempt(ctx context.Context, change execute.Change, isRetry bool) error {
+	defer d.calls.queue(ctx, change.Service)()
 	defer d.calls.enter(ctx)()
 	d.mu.Lock()
 	o := d.order
-	wanted := ctx.Err() == nil && o.Replicas == replicas && d.allowed() && d.leading()
+	wanted := ctx.Err() == nil && o.Replicas == change.Replicas && d.allowed() && d.leading()
 	if wanted && isRetry {
 		d.view.Retries++
 	}
@@ -243,26 +244,4 @@ func doubled(pause time.Duration, times int, limit time.Duration) time.Duration 
 		pause = min(2*pause, limit)
 	}
 	return pause
-}
-
-// callLimiter keeps a fleet from starting thousands of commands or connections at once. A call gives
-// its place up after a second even if it goes on, so effectors that hang cannot hold the others up.
-type callLimiter struct{ places chan struct{} }
-
-func newCallLimiter() *callLimiter { return &callLimiter{places: make(chan struct{}, 64)} }
-
-// enter waits for a place, or for the end of ctx.
-func (l *callLimiter) enter(ctx context.Context) (leave func()) {
-	select {
-	case l.places <- struct{}{}:
-	case <-ctx.Done():
-		return func() {}
-	}
-	release := func() { <-l.places }
-	timer := time.AfterFunc(time.Second, release)
-	return func() {
-		if timer.Stop() {
-			release()
-		}
-	}
 }

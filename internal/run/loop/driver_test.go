@@ -259,6 +259,35 @@ func TestDriverDryRunIsNeverUnfollowed(t *testing.T) {
 	})
 }
 
+func TestAServicesChangesAreSentInTurn(t *testing.T) {
+	const quick = 100 * time.Millisecond
+	for name, c := range map[string]struct {
+		service     string // of the second change
+		takes, wait time.Duration
+	}{
+		"the same service":    {"shop", quick, quick},
+		"another service":     {"blog", quick, 0},
+		"the first one hangs": {"shop", 9 * time.Second, longestHold},
+	} {
+		withDriver(t, func(r *driverRig) {
+			r.spy.answerWith(func(context.Context) error { time.Sleep(c.takes); return nil })
+			other := &driver{effector: &r.spy, settings: r.settings, calls: r.calls, leading: r.leading, log: r.log}
+			o := orderOf(5, 4)
+			o.Service, o.expires = "shop", time.Now().Add(time.Minute)
+			r.offer(r.Context(), &r.running, o)
+			synctest.Wait()
+			o.Service = c.service
+			other.offer(r.Context(), &r.running, o)
+			r.running.Wait()
+			r.calls.mu.Lock()
+			defer r.calls.mu.Unlock()
+			if times := r.spy.times; len(times) != 2 || times[1].Sub(times[0]) != c.wait || len(r.calls.latest) > 0 {
+				r.Errorf("%s: sent at %v, want %v apart; %d queues are left", name, times, c.wait, len(r.calls.latest))
+			}
+		})
+	}
+}
+
 func TestHangingCallsGiveUpTheirPlaces(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		limiter, began := newCallLimiter(), time.Now()
