@@ -73,6 +73,17 @@ func TestLateSamplesOfPods(t *testing.T) {
 	}
 }
 
+func TestAPodThatIsNeverReadyHasNotGone(t *testing.T) {
+	r := roll{at: epoch, window: time.Minute, pods: 1, shrank: epoch.Add(-time.Hour)}
+	for _, pod := range []string{"ready", "unready"} {
+		r.stamps = append(r.stamps, series.Row{Labels: selector.Labels{{Name: "pod", Value: pod}}, Values: []float64{float64(epoch.Unix())}})
+	}
+	var counted census
+	if counted.hear(&r); counted.presence(&r) != 1 {
+		t.Errorf("the pods ran for %v of the window, want all of it", counted.presence(&r))
+	}
+}
+
 func TestOnlyAWorkloadsOwnPodsAreUnscraped(t *testing.T) {
 	alive := []targetKey{{"pods", "a:80", "web-7d764666f9-qdcxt"}}
 	for pod, want := range map[string]int{

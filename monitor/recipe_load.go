@@ -25,7 +25,7 @@ type load struct {
 
 	stamps       []ref
 	down, period ref
-	slope        ref // only of cAdvisor's counter in a Prometheus
+	slope        ref // only of cAdvisor's counter in a Prometheus, where pods are counted
 }
 
 func (r *recipe) addLoads() {
@@ -46,7 +46,7 @@ func (r *recipe) addLoads() {
 				rate:  func(w Window) float64 { return w.Tiers[name].CPU.Or(0) },
 			}
 			// Its samples keep their own uneven times, and rate() drops most of a long gap at either end of the window.
-			if l.byPod && s.Metric == cadvisorCPU && !r.scraping {
+			if l.byPod && s.Metric == cadvisorCPU && tier.Replicas.Given() && !r.scraping {
 				l.slope = r.add(l.name, series.Query{Func: series.Slope, Selector: s})
 			}
 			r.addLoad(l)
