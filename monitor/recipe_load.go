@@ -5,14 +5,13 @@ import (
 	"slices"
 
 	"github.com/apemd/apemd/config"
+	"github.com/apemd/apemd/internal/prom/preset"
 	"github.com/apemd/apemd/internal/prom/selector"
 	"github.com/apemd/apemd/internal/prom/series"
 )
 
 // Below these jumps a counter that seldom changes is merely quiet: requests, and seconds of CPU.
 const requestsJump, cpuJump = 5, 0.5
-
-const cadvisorCPU = "container_cpu_usage_seconds_total"
 
 // load is a counter that would pass for less load if samples were missing, and the queries that vouch for it.
 type load struct {
@@ -46,7 +45,7 @@ func (r *recipe) addLoads() {
 				rate:  func(w Window) float64 { return w.Tiers[name].CPU.Or(0) },
 			}
 			// Its samples keep their own uneven times, and rate() drops most of a long gap at either end of the window.
-			if l.byPod && s.Metric == cadvisorCPU && tier.Replicas.Given() && !r.scraping {
+			if l.byPod && s.Metric == preset.CadvisorCPU && tier.Replicas.Given() && !r.scraping {
 				l.slope = r.add(l.name, series.Query{Func: series.Slope, Selector: s})
 			}
 			r.addLoad(l)
@@ -60,7 +59,7 @@ func picksPods(s selector.Selector) bool {
 
 // isKubelets tells the kubelet's cAdvisor, whose series all name their pod, from one beside Docker.
 func isKubelets(s selector.Selector) bool {
-	return s.Metric == cadvisorCPU && s.Constrains("namespace")
+	return s.Metric == preset.CadvisorCPU && s.Constrains("namespace")
 }
 
 func (r *recipe) addRequestLoad(name string, tier int, requests config.Requests, rate func(Window) float64) {

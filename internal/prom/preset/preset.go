@@ -103,10 +103,13 @@ func puma(t Target) Signals {
 	return Signals{tier: sources{signals.Busy: {Selector: "puma_max_threads" + processes, Idle: "puma_pool_capacity" + processes}}}
 }
 
+// CadvisorCPU counts a container's seconds of CPU.
+const CadvisorCPU = "container_cpu_usage_seconds_total"
+
 // cAdvisor gives the CPU and its throttling, and kube-state-metrics, of which there may be two, the limits and the ready replicas.
 func kubernetes(t Target) Signals {
 	return Signals{tier: sources{
-		signals.CPU:       {Selector: "container_cpu_usage_seconds_total{" + containers + "," + t.Processes() + "}"},
+		signals.CPU:       {Selector: CadvisorCPU + "{" + containers + "," + t.Processes() + "}"},
 		signals.Throttled: {Selector: "container_cpu_cfs_throttled_periods_total{" + containers + "," + t.Processes() + "}"},
 		signals.Cores:     {Selector: `kube_pod_container_resource_limits{resource="cpu",` + noSidecars + "," + t.Processes() + "}"},
 		signals.Replicas:  readyReplicas(t),

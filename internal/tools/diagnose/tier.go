@@ -73,7 +73,7 @@ func (e *exam) cpu(ctx context.Context, f *Finding, tier config.Tier, w monitor.
 	s, _ := selector.Parse(tier.CPU.Selector)
 	f.warnIf(w.CPU.Known() && s.Metric != "" && !strings.HasSuffix(s.Metric, "seconds_total"),
 		"a cpu selector must be a counter of seconds; for a gauge or another unit, write a query that gives cores")
-	f.warnIf(s.Metric == "container_cpu_usage_seconds_total" && !s.Constrains("container"),
+	f.warnIf(s.Metric == preset.CadvisorCPU && !s.Constrains("container"),
 		`cAdvisor also has a sum for each pod; add container!="",container!="POD"`)
 	f.warnIf(s.Metric == "node_cpu_seconds_total" && !s.Constrains("mode"), `idle time counts too; add mode!~"idle|iowait|steal"`)
 	e.warnOfCopies(ctx, f, tier.CPU.Selector)
